@@ -1,0 +1,1 @@
+"""Time series, and the reader of users' files."""

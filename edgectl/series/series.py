@@ -1,0 +1,46 @@
+"""Named columns on an even time grid."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from edgectl.series.clock import Ints
+
+Floats = NDArray[np.floating[Any]]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Series:
+    """Each value is the mean over its row; NaN means unknown."""
+
+    start_s: int
+    step_s: int
+    rows: int
+    columns: dict[str, Floats]
+
+    @property
+    def end_s(self) -> int:
+        return self.start_s + self.rows * self.step_s
+
+    @property
+    def times_s(self) -> Ints:
+        return self.start_s + self.step_s * np.arange(self.rows)
+
+    def column(self, name: str, default: float = math.nan) -> Floats:
+        return self.columns[name] if name in self.columns else np.full(self.rows, default)
+
+    def cut(self, start_s: int, step_s: int, rows: int) -> "Series":
+        """The same data on another grid: held over finer rows, averaged into coarser ones."""
+        unit_s = math.gcd(self.step_s, step_s, start_s - self.start_s)
+        source = (start_s - self.start_s + np.arange(0, rows * step_s, unit_s)) // self.step_s
+        inside = (source >= 0) & (source < self.rows)
+        columns = {}
+        for name, values in self.columns.items():
+            fine = np.full(len(source), np.nan)
+            fine[inside] = values[source[inside]]
+            columns[name] = fine.reshape(rows, step_s // unit_s).mean(axis=1)
+        return Series(start_s, step_s, rows, columns)

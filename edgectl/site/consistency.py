@@ -1,0 +1,79 @@
+"""Checks that span several tables of the site file."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+from edgectl.series.clock import DAY_S, stamp
+from edgectl.site.loads import Program, TaskLoad, Thermal
+from edgectl.site.occurrences import one_offs
+from edgectl.site.schema import Battery, Generator, Site
+
+Fault = tuple[str, str]  # the path of a key, and what is wrong with it
+
+
+def faults(site: Site) -> Iterator[Fault]:
+    seen = set()
+    for table in ("pv", "wind", "battery", "load"):
+        for index, asset in enumerate(getattr(site, table)):
+            if asset.name.lower() in seen or asset.name == "grid":
+                yield f"{table}[{index}].name", f"{asset.name!r} is taken. Give each asset its own name"
+            if not asset.name.isprintable():
+                yield f"{table}[{index}].name", "it holds a control character. Remove that"
+            seen.add(asset.name.lower())
+    if site.tariff.peak_price_per_kw and site.tariff.peak_minutes % min(
+        site.site.slot_minutes, site.tariff.peak_minutes
+    ):
+        yield "site.slot_minutes", f"slots must divide the peak charge's {site.tariff.peak_minutes} minutes"
+    for index, load in enumerate(site.load):
+        if isinstance(load, TaskLoad):
+            yield from _overlaps(site, load, f"load[{index}]")
+        if isinstance(load, Program) and (fault := _broken_order(site, load)):
+            yield f"load[{index}].after", fault
+
+
+def _overlaps(site: Site, load: TaskLoad, path: str) -> Iterator[Fault]:
+    for first, second in pairwise(one_offs(load, site.zone)):
+        if second.opens_s < first.closes_s:
+            yield f"{path}.once", f"two tasks overlap at {stamp(second.opens_s, site.zone)}. Merge or move them"
+    if len(load.windows) > 1:
+        spans = sorted(span for when in load.windows for span in when.spans_s(0, 400 * DAY_S, site.zone))
+        if any(opens_s < closes_s for (_, closes_s), (opens_s, _) in pairwise(spans)):
+            yield f"{path}.windows", "two of them overlap. Give each its own hours or days"
+
+
+def _broken_order(site: Site, load: Program) -> str:
+    programs = {other.name: other for other in site.load if isinstance(other, Program)}
+    chain = [load.name]
+    while load.after:
+        if load.after not in programs:
+            return f"there is no program named {load.after!r}. Name one of {', '.join(programs)}"
+        if load.after in chain:
+            return f"{' after '.join([*chain, load.after])} goes round in a circle. Remove one link"
+        chain.append(load.after)
+        load = programs[load.after]
+    return ""
+
+
+def wiring_faults(site: Site) -> Iterator[Fault]:
+    """What keeps the daemon from running this site. Offline commands need none of it."""
+    if not site.grid.device:
+        yield "grid.device", 'the daemon needs the meter. Add one like { profile = "sunspec", url = "tcp://host" }'
+    on_mqtt = bool(site.weather.sensor or (site.grid.device and not site.grid.device.on_modbus))
+    relays = set()
+    for table in ("pv", "wind", "battery", "load"):
+        assets: tuple[Generator | Battery | TaskLoad | Thermal, ...] = getattr(site, table)
+        for index, asset in enumerate(assets):
+            path, device = f"{table}[{index}].device", asset.device
+            if not device:
+                yield path, f"the daemon cannot reach {asset.name!r}. Add its device, or remove it from the file"
+                continue
+            on_mqtt |= not device.on_modbus or bool(isinstance(asset, Thermal) and asset.sensor)
+            if device.is_relay and device in relays:
+                yield path, "another load has the same relay. Give each its own"
+            relays.add(device)
+    if on_mqtt and not site.mqtt:
+        yield "mqtt", 'some devices are on MQTT. Add an [mqtt] table with url = "mqtt://host:1883"'
+    if site.tariff.columns_needed(set()) and not site.tariff.series:
+        yield "tariff", "the daemon needs prices. Give a fixed buy price, or a file of prices as series"
+    if site.needs_outside_c and site.weather.outside_c is None:
+        yield "weather.outside_c", "heating and cooling need it, for when no sensor or forecast answers. Add it"

@@ -1,0 +1,94 @@
+"""What a kWh costs and earns, slot by slot."""
+
+import math
+from dataclasses import dataclass
+from typing import Annotated, Literal
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from msgspec import Meta
+
+from edgectl.series.clock import DAY_S, Ints, wall_seconds
+from edgectl.series.series import Floats, Series
+from edgectl.site.fields import Fee, GridPower, Price, Share, Table, WrongValue
+from edgectl.site.window import When
+
+PRICE_COLUMNS = ("buy", "sell", "price", "voltage_price")
+
+
+class Rule(When, frozen=True, kw_only=True):
+    """While it holds, a kWh is worth (price + market * the series' price) * (1 + tax)."""
+
+    price: Price
+    market: Annotated[float, Meta(ge=0, le=10)] = 0
+    tax: Share = 0
+
+
+@dataclass(frozen=True)
+class Prices:
+    buy: Floats
+    sell: Floats
+    voltage: Floats
+
+
+class Tariff(Table, frozen=True, kw_only=True):
+    currency: Annotated[str, Meta(max_length=8)] = ""
+    buy: Price | tuple[Rule, ...] | None = None
+    sell: Price | tuple[Rule, ...] | None = None
+    net_metering: bool = False
+    series: str = ""
+    peak_price_per_kw: Fee = 0
+    peak_minutes: Literal[15, 30, 60] = 15
+    peak_free_kw: GridPower = 0
+
+    def __post_init__(self) -> None:
+        if self.net_metering and self.sell is not None:
+            raise WrongValue("sell", "net metering pays the buy price for exports. Remove one of the two")
+        for key, rules in (("buy", self.buy), ("sell", self.sell)):
+            if isinstance(rules, tuple) and not _cover_all_times(rules):
+                raise WrongValue(key, "its rules leave times with no price. Start with one like { price = 0.2 }")
+
+    def columns_needed(self, present: set[str]) -> list[str]:
+        """The columns that a series must bring, given those that it has."""
+        open_sides = [rules for key, rules in (("buy", self.buy), ("sell", self.sell)) if key not in present]
+        if any(rule.market for rules in open_sides if isinstance(rules, tuple) for rule in rules):
+            return ["price"]
+        return ["buy"] if self.buy is None and "price" not in present else []
+
+    def prices(self, slots: Series, zone: ZoneInfo) -> Prices:
+        """A series' own `buy` and `sell` win over the rules. With no rule, one buys at its `price`."""
+        if "buy" in slots.columns or self.buy is None:
+            buy = slots.columns["buy"] if "buy" in slots.columns else slots.column("price")
+        else:
+            buy = _apply(self.buy, slots, zone)
+        if self.net_metering:
+            sell = buy
+        else:
+            sell = slots.columns["sell"] if "sell" in slots.columns else _apply(self.sell or 0.0, slots, zone)
+        return Prices(buy, sell, np.maximum(slots.column("voltage_price", 0), 0))
+
+
+def _apply(rules: float | tuple[Rule, ...], slots: Series, zone: ZoneInfo) -> Floats:
+    if not isinstance(rules, tuple):
+        return np.full(slots.rows, rules)
+    # A slot in which the rule changes gets the mean price.
+    edges_s = [60 * minute for rule in rules for minute in (rule.window.start_minute, rule.window.end_minute)]
+    part_s = math.gcd(slots.step_s, *edges_s)
+    wall_s = wall_seconds(slots.times_s, zone)[:, None] + np.arange(0, slots.step_s, part_s)
+    market = slots.column("price", 0)[:, None]
+    prices = np.zeros(wall_s.shape)
+    for rule in rules:
+        prices = np.where(rule.covers(wall_s), (rule.price + rule.market * market) * (1 + rule.tax), prices)
+    return np.asarray(prices.mean(axis=1))
+
+
+def _cover_all_times(rules: tuple[Rule, ...]) -> bool:
+    # Coverage can only end at midnight or where a window closes; 28 years hold every calendar.
+    minutes = sorted({0, *(rule.window.end_minute % 1440 for rule in rules)})
+    wall_s: Ints = np.arange(28 * 366)[:, None] * DAY_S + 60 * np.array(minutes)
+    covered = np.zeros(wall_s.shape, bool)
+    for rule in rules:
+        covered |= rule.covers(wall_s)
+        if covered.all():
+            return True
+    return False
