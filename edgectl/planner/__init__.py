@@ -1,0 +1,1 @@
+"""Problem to Plan: pure, with no clock, socket or file."""

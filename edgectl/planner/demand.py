@@ -1,0 +1,81 @@
+"""Loads that need energy by a deadline and may be interrupted: flexible, switched and cars (Yao 9b, 9c)."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from edgectl.planner.dwell import add_dwell, add_on_range, may_be_on
+from edgectl.planner.grid import Grid
+from edgectl.planner.model import INF, Choice, Model
+from edgectl.planner.problem import Demand, Task
+from edgectl.planner.weights import Weights
+from edgectl.series.clock import Ints
+from edgectl.series.series import Floats
+
+_KEEP_RUNNING_BONUS = 0.002  # of the highest price: a relay that is on stays on unless stopping gains this much
+
+
+def add_demand(model: Model, grid: Grid, weights: Weights, demand: Demand) -> Callable[[Floats], Floats]:
+    """Its columns are the level: power as a share of `power_kw`."""
+    problem, name = model.problem, demand.name
+    slot_kwh = demand.power_kw * problem.hours
+    least = demand.min_kw / demand.power_kw
+    allowed = np.zeros(problem.slots)
+    for task in demand.tasks:
+        allowed[task.first_slot : task.end_slot] = 1
+    allowed *= may_be_on(demand.dwell, problem.slots)
+    level = model.columns.per_slot(name, 0, allowed, model.horizon)
+    grid.draw(level, demand.power_kw, allowed)
+    model.penalties.append((level, weights.early * demand.power_kw))
+    for task in demand.tasks:
+        _add_task(model, weights, demand, task, level[:, task.first_slot : task.end_slot])
+
+    if least or demand.dwell.binds:
+        on = level
+        if least < 1:
+            on = model.columns.per_slot((name, "on"), 0, allowed, model.horizon)
+            add_on_range(model, name, level, on, least, 1)
+        if demand.dwell.was_on:
+            model.penalties.append((on[:, :1], -_KEEP_RUNNING_BONUS * weights.price * slot_kwh))
+        add_dwell(model, name, on, demand.dwell, weights.miss[demand.priority] * slot_kwh)
+        model.choices.append(Choice(on, None if demand.dwell.binds else lambda x: _rounded(demand, x[level])))
+    return lambda values: values[level] * demand.power_kw
+
+
+def _add_task(model: Model, weights: Weights, demand: Demand, task: Task, level: Ints) -> None:
+    """In slots at full power: due <= run + left for later + missing <= the least that whole slots can make of it."""
+    name, slot_kwh = (demand.name, task.key), demand.power_kw * model.problem.hours
+    least = demand.min_kw / demand.power_kw
+    due = min(task.energy_kwh / slot_kwh, task.end_slot - task.first_slot)
+    whole_slots = math.ceil(due - 1e-6)
+    if least == 1:
+        due = whole_slots
+    most = max(due, least * max(whole_slots, demand.dwell.min_on_slots))
+    row = model.rows.per_scenario(name, due, most)
+    model.put(row, level, 1)
+    later_slots = task.end_slot - task.first_slot - level.shape[1]
+    rest = model.columns.per_scenario(name, 0, np.array([INF, later_slots]), 2)
+    model.put(row, rest, 1)
+    model.penalties.append((rest[:, :1], weights.miss[demand.priority] * slot_kwh))
+    if later_slots:
+        model.estimates.append((rest[:, 1:], task.later_price * slot_kwh))
+        model.penalties.append((rest[:, 1:], 2 * weights.tie * slot_kwh))
+
+
+def _rounded(demand: Demand, level: Floats) -> Floats:
+    """Sum-up rounding: on whenever the energy so far calls for it, which keeps both the total and the timing."""
+    least = demand.min_kw / demand.power_kw
+    on = np.zeros_like(level)
+    for task in demand.tasks:
+        slots = slice(task.first_slot, task.end_slot)
+        wanted = level[:, slots]
+        if least == 1:
+            on[:, slots] = np.diff(np.floor(wanted.cumsum(axis=1) + 0.5), prepend=0, axis=1)
+            continue
+        owed = np.zeros(len(level))
+        for slot, share in enumerate(wanted.T, task.first_slot):
+            owed += share
+            on[:, slot] = running = (share > 1e-6) & (owed >= least / 2)
+            owed -= running * np.clip(owed, least, 1)
+    return on

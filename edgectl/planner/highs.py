@@ -1,0 +1,155 @@
+"""A model inside HiGHS: the relaxation with changing bounds, and branch and bound."""
+
+import time
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+
+import highspy
+import numpy as np
+
+from edgectl.planner.model import Axis, Model
+from edgectl.series.clock import Ints
+from edgectl.series.series import Floats
+
+_LOWER, _BASIC, _UPPER = 0, 1, 2
+_STATUSES = np.array([highspy.HighsBasisStatus(code) for code in (_LOWER, _BASIC, _UPPER)], dtype=object)
+_MAX_NODES = 300  # effort that does not depend on the machine; it also bounds memory
+
+_Statuses = dict[Hashable, tuple[int | None, Ints]]
+
+
+@dataclass
+class WarmStart:
+    """The basis of the last relaxation, kept by name and time so that it fits the next slot's model."""
+
+    start_slot: int = 0
+    columns: _Statuses = field(default_factory=dict)
+    rows: _Statuses = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Solution:
+    values: Floats
+    objective: float
+    raw: highspy.HighsSolution
+
+
+class Solver:
+    def __init__(self, model: Model, cost: Floats, price: float, deadline: float) -> None:
+        self._model, self._deadline = model, deadline
+        self._scale = 1e4 / price  # lifts the tie-breaks above the solver's tolerance
+        self.lower, self.upper = model.columns.bounds()
+        starts, rows, factors = model.matrix((self.lower != 0) | (self.upper != 0))
+        self._row_bounds = model.rows.bounds()
+        self._data = (
+            *(model.columns.size, model.rows.size, len(rows), 1, 1, 0.0),  # column-wise, minimise, no offset
+            *(cost * self._scale, self.lower, self.upper, *self._row_bounds),
+            *(starts.astype(np.int32), rows.astype(np.int32), factors, np.zeros(model.columns.size, np.int32)),
+        )
+        self._lp = self._load(presolve="off", simplex_dual_edge_weight_strategy=0, simplex_scale_strategy=0)
+
+    def _load(self, **options: str | float) -> highspy.Highs:
+        highs = highspy.Highs()
+        for name, value in {"output_flag": False, "threads": 1, **options}.items():
+            highs.setOptionValue(name, value)
+        highs.passModel(*self._data)
+        return highs
+
+    def _seconds_left(self) -> float:
+        return max(self._deadline - time.monotonic(), 0)
+
+    @property
+    def out_of_time(self) -> bool:
+        return not self._seconds_left()
+
+    def relax(self) -> Solution | None:
+        """Solve under the present bounds. None if that is infeasible, or time is up."""
+        if self.out_of_time:
+            return None
+        self._lp.setOptionValue("time_limit", self._lp.getRunTime() + self._seconds_left())
+        self._lp.run()
+        if self._lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
+            return None
+        raw = self._lp.getSolution()
+        values = np.fromiter(raw.col_value, float, len(self.lower))
+        return Solution(values, self._lp.getObjectiveValue() / self._scale, raw)
+
+    def duals(self, solution: Solution) -> Floats:
+        return np.asarray(np.fromiter(solution.raw.row_dual, float, self._model.rows.size) / self._scale)
+
+    def fix(self, columns: Ints, values: Floats) -> None:
+        columns, first = np.unique(columns, return_index=True)
+        fixed = values.ravel()[first]
+        self._lp.changeColsBounds(len(columns), columns.astype(np.int32), fixed, fixed)
+
+    def free(self, columns: Ints) -> None:
+        columns = np.unique(columns)
+        self._lp.changeColsBounds(len(columns), columns.astype(np.int32), self.lower[columns], self.upper[columns])
+
+    def branch_and_bound(
+        self, whole: Ints, first: Ints, second: Ints, start: Solution | None, tolerance: float
+    ) -> tuple[Floats | None, float]:
+        """The best values found, and a lower bound. Of each `first` and `second` column only one may be used."""
+        highs = self._load(
+            mip_rel_gap=0.0,
+            mip_abs_gap=tolerance * self._scale,
+            mip_max_nodes=_MAX_NODES,
+            time_limit=0.9 * self._seconds_left(),  # the rest is for cleaning up its answer
+        )
+        size, pairs = len(self.lower), len(first)
+        switches = size + np.arange(pairs)
+        highs.addVars(pairs, np.zeros(pairs), np.ones(pairs))
+        # first <= most * switch, and second <= most * (1 - switch)
+        highs.addRows(
+            2 * pairs,
+            np.full(2 * pairs, -np.inf),
+            np.concatenate([np.zeros(pairs), self.upper[second]]),
+            4 * pairs,
+            np.arange(0, 4 * pairs, 2, dtype=np.int32),
+            np.column_stack([np.concatenate([first, second]), np.tile(switches, 2)]).ravel().astype(np.int32),
+            np.column_stack([np.ones(2 * pairs), np.concatenate([-self.upper[first], self.upper[second]])]).ravel(),
+        )
+        integers = np.concatenate([whole, switches]).astype(np.int32)
+        highs.changeColsIntegrality(len(integers), integers, np.ones(len(integers), np.uint8))
+        if start:
+            known = np.concatenate([start.values, start.values[first] > start.values[second]], dtype=np.float64)
+            highs.setSolution(len(known), np.arange(len(known), dtype=np.int32), known)
+        highs.run()
+        found = highs.getSolution()
+        proved = highs.getModelStatus() != highspy.HighsModelStatus.kInfeasible
+        bound = highs.getInfo().mip_dual_bound / self._scale if proved else -np.inf
+        return (np.array(found.col_value[:size]) if found.value_valid else None), bound
+
+    def resume(self, warm: WarmStart) -> None:
+        if not warm.columns:
+            return
+        shift = self._start_slot() - warm.start_slot
+        basis = highspy.HighsBasis()
+        basis.col_status = _STATUSES[_restored(self._model.columns, warm.columns, shift, _LOWER)].tolist()
+        basis.row_status = _STATUSES[_restored(self._model.rows, warm.rows, shift, _BASIC)].tolist()
+        basis.alien = True  # HiGHS completes a basis that is short or singular
+        self._lp.setBasis(basis)
+
+    def remember(self, warm: WarmStart, solution: Solution) -> None:
+        basic = np.asarray(self._lp.getBasicVariables()[1])  # type: ignore[attr-defined]
+        columns = np.where(solution.values >= self.upper - 1e-9, _UPPER, _LOWER)
+        columns[basic[basic >= 0]] = _BASIC
+        rows = np.where(np.isfinite(self._row_bounds[0]), _LOWER, _UPPER)
+        rows[-1 - basic[basic < 0]] = _BASIC
+        warm.start_slot = self._start_slot()
+        warm.columns = {name: (first, columns[at]) for name, (first, at) in self._model.columns.blocks.items()}
+        warm.rows = {name: (first, rows[at]) for name, (first, at) in self._model.rows.blocks.items()}
+
+    def _start_slot(self) -> int:
+        return self._model.problem.start_s // self._model.problem.slot_s
+
+
+def _restored(axis: Axis, kept: _Statuses, shift: int, default: int) -> Ints:
+    statuses = np.full(axis.size, default)
+    for name, (first, indices) in axis.blocks.items():
+        if name in kept and kept[name][1].size:
+            old_first, old = kept[name]
+            offset = 0 if first is None or old_first is None else first + shift - old_first
+            slots = np.clip(np.arange(indices.shape[1]) + offset, 0, old.shape[1] - 1)
+            statuses[indices] = old[np.arange(len(indices)) * len(old) // len(indices)][:, slots]
+    return statuses

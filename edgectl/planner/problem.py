@@ -1,0 +1,176 @@
+"""What the planner is asked. Time is counted in slots from the horizon's start.
+
+Arrays are (scenarios, slots) unless a comment says otherwise.
+"""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from edgectl.series.clock import Ints
+from edgectl.series.series import Flags, Floats
+from edgectl.site.schema import Battery, ExportRule
+
+
+@dataclass(frozen=True)
+class Dwell:
+    """Minimum on and off times, and how much of one is still to be served."""
+
+    min_on_slots: int = 0
+    min_off_slots: int = 0
+    was_on: bool = False
+    held_slots: int = 0
+
+    @property
+    def binds(self) -> bool:
+        return max(self.min_on_slots, self.min_off_slots) > 1 or self.held_slots > 0
+
+
+@dataclass(frozen=True)
+class Storage:
+    battery: Battery
+    soc: float
+    final_soc: float | None
+    leftover: tuple[tuple[float, float], ...] = ()  # (kWh, value per kWh) at the horizon's end, dearest first
+    charging: Dwell = Dwell()
+    discharging: Dwell = Dwell()
+
+    @property
+    def soc_range(self) -> tuple[float, float]:
+        """A battery that is found outside its range goes no further out."""
+        battery = self.battery
+        return min(max(battery.min_soc, battery.reserve_soc), self.soc), max(battery.max_soc, self.soc)
+
+
+@dataclass(frozen=True)
+class Task:
+    """Energy that is due in a window. What the window allows past the horizon costs `later_price`."""
+
+    key: int
+    first_slot: int
+    end_slot: int
+    energy_kwh: float
+    later_price: float = 0
+
+
+@dataclass(frozen=True)
+class Demand:
+    """An interruptible load: off, or between `min_kw` and `power_kw`."""
+
+    name: str
+    priority: int
+    power_kw: float
+    min_kw: float
+    tasks: tuple[Task, ...]
+    dwell: Dwell = Dwell()
+
+
+@dataclass(frozen=True)
+class Step:
+    """A stretch of a program that cannot be interrupted."""
+
+    profile_kw: Floats  # (slots of the step,)
+    max_pause_slots: int | None  # before it; None when it begins a run
+
+
+@dataclass(frozen=True)
+class ProgramTask:
+    key: int
+    first_slot: int
+    end_slot: int
+    steps: tuple[Step, ...]  # those not yet begun
+    later_price: float = 0
+    after: tuple[str, int] | None = None  # the program and task that go first
+
+
+@dataclass(frozen=True)
+class Appliance:
+    name: str
+    priority: int
+    running_kw: Floats  # (slots,): the rest of a step that has begun
+    tasks: tuple[ProgramTask, ...]
+
+
+@dataclass(frozen=True)
+class HeatStore:
+    """temperature[t] = retention * temperature[t - 1] + drift_k[t] + rise_k_per_kw * power[t]"""
+
+    name: str
+    priority: int
+    power_kw: float
+    modulating: bool
+    temperature_c: float
+    retention: float
+    rise_k_per_kw: float  # negative when it cools
+    drift_k: Floats
+    min_c: Floats  # (slots,), for the slot's end
+    max_c: Floats
+    allowed: Flags  # (slots,)
+    dwell: Dwell = Dwell()
+
+
+@dataclass(frozen=True)
+class PeakCharge:
+    """A price on each month's highest mean import over a metering interval."""
+
+    price_per_kw: float
+    paid_kw: Floats  # (months,): the peak that is paid for already
+    month: Ints  # (slots,), from 0
+    interval: Ints  # (slots,), from 0
+    interval_slots: int
+    spent_kw: float = 0  # what the first interval's past slots add to its mean
+
+
+@dataclass(frozen=True)
+class Effort:
+    time_limit_s: float = 20
+    gap: float = 0.01
+    negligible_cost: float = 0  # stop as well when no more than this can be gained
+
+
+@dataclass(frozen=True)
+class Problem:
+    start_s: int
+    slot_s: int
+    probability: Floats  # (scenarios,)
+    must_run_kw: Floats
+    generation_kw: Floats
+    curtailable_kw: Floats
+    buy: Floats
+    sell: Floats
+    voltage_price: Floats
+    export_threshold_kw: float = 0
+    import_limit_kw: float = np.inf
+    export_limit_kw: float = np.inf
+    export: ExportRule = "any"
+    shared_slots: int = 1  # all scenarios decide alike in these (Yao 9f)
+    storages: tuple[Storage, ...] = ()
+    demands: tuple[Demand, ...] = ()
+    appliances: tuple[Appliance, ...] = ()  # each after the one that it follows
+    heat_stores: tuple[HeatStore, ...] = ()
+    adjusted_kw: dict[str, Floats] = field(default_factory=dict)  # adjustable loads, whose rule leaves no choice
+    peak: PeakCharge | None = None
+    risk_weight: float = 0
+    risk_level: float = 0.9
+    effort: Effort = Effort()
+
+    @property
+    def scenarios(self) -> int:
+        return len(self.probability)
+
+    @property
+    def slots(self) -> int:
+        return int(self.buy.shape[1])
+
+    @property
+    def hours(self) -> float:
+        """The length of a slot."""
+        return self.slot_s / 3600
+
+    @property
+    def likeliest(self) -> int:
+        return int(self.probability.argmax())
+
+    @property
+    def loads(self) -> tuple[Demand | Appliance | HeatStore, ...]:
+        return self.demands + self.appliances + self.heat_stores

@@ -1,0 +1,125 @@
+"""From the relaxation to whole numbers, by the cheapest means that comes within the gap of a true bound.
+
+First each asset's own rounding, then a dive, and branch and bound only if both fall short.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from edgectl.planner.highs import Solution, Solver
+from edgectl.planner.model import Choice, Model
+from edgectl.series.clock import Ints
+from edgectl.series.series import Flags, Floats
+
+_WHOLE = 1e-6
+_BRANCHING_ROUNDS = 3
+
+
+class Search:
+    def __init__(self, model: Model, solver: Solver, relaxed: Solution, tolerance: Callable[[Solution], float]) -> None:
+        self._choices, self._solver, self._tolerance = model.choices, solver, tolerance
+        self._first = _joined([pair.first for pair in model.exclusions])
+        self._second = _joined([pair.second for pair in model.exclusions])
+        self._suspect = _joined([pair.tempting for pair in model.exclusions]).astype(bool)
+        self._whole = _joined([choice.columns for choice in model.choices])
+        self._relaxed = relaxed
+        self.bound = relaxed.objective
+        self.best: Solution | None = None
+
+    @property
+    def done(self) -> bool:
+        return self.best is not None and self.best.objective - self.bound <= self._tolerance(self.best)
+
+    def run(self) -> None:
+        self._offer(self._settle(self._relaxed, self._round))
+        if not self.done and any(choice.rounded for choice in self._choices):
+            self._offer(self._settle(self._restart(), self._dive))
+        for _ in range(_BRANCHING_ROUNDS):
+            if self.done or self._solver.out_of_time:
+                break
+            suspects = self._suspect.sum()
+            self._branch()
+            if self._suspect.sum() == suspects:
+                break
+
+    def _offer(self, solution: Solution | None) -> None:
+        if solution and (not self.best or solution.objective < self.best.objective):
+            self.best = solution
+
+    def _restart(self) -> Solution:
+        self._solver.free(np.concatenate([self._whole, self._first, self._second]))
+        return self._relaxed
+
+    def _settle(
+        self, solution: Solution | None, make_whole: Callable[[Choice, Solution], Solution | None]
+    ) -> Solution | None:
+        for choice in self._choices:
+            if solution is None:
+                return None
+            values = solution.values[choice.columns]
+            if _fractional(values).any():
+                solution = make_whole(choice, solution)
+            else:
+                self._solver.fix(choice.columns, values.round())
+        while solution and (clash := self._clashes(solution.values)).any():
+            self._suspect |= clash
+            solution = self._keep_larger(solution.values, clash)
+        return solution
+
+    def _clashes(self, values: Floats) -> Flags:
+        return np.minimum(values[self._first], values[self._second]) > _WHOLE
+
+    def _keep_larger(self, values: Floats, pairs: Flags) -> Solution | None:
+        first, second = self._first[pairs], self._second[pairs]
+        self._solver.fix(np.where(values[first] <= values[second], first, second), np.zeros(len(first)))
+        return self._solver.relax()
+
+    def _round(self, choice: Choice, solution: Solution) -> Solution | None:
+        if choice.rounded:
+            self._solver.fix(choice.columns, choice.rounded(solution.values))
+            if rounded := self._solver.relax():
+                return rounded
+            self._solver.free(choice.columns)
+        return self._dive(choice, solution)
+
+    def _dive(self, choice: Choice, solution: Solution | None) -> Solution | None:
+        """In each scenario set the largest fraction to 1; where that cannot be, to 0."""
+        while solution:
+            values = solution.values[choice.columns]
+            fractions = values * _fractional(values)
+            open_scenarios = np.flatnonzero(fractions.any(axis=1))
+            if not len(open_scenarios):
+                self._solver.fix(choice.columns, values.round())
+                break
+            picked = np.unique(choice.columns[open_scenarios, fractions.argmax(axis=1)[open_scenarios]])
+            solution = self._try(picked, 1)
+            if not solution and len(picked) > 1:
+                self._solver.free(picked)
+                for column in picked:
+                    solution = self._try(column[None], 1) or self._try(column[None], 0)
+            solution = solution or self._try(picked, 0)
+        return solution
+
+    def _try(self, columns: Ints, value: float) -> Solution | None:
+        self._solver.fix(columns, np.full(len(columns), float(value)))
+        return self._solver.relax()
+
+    def _branch(self) -> None:
+        pairs = self._suspect.copy()
+        first, second = np.unique(np.stack([self._first[pairs], self._second[pairs]]), axis=1)
+        tolerance = self._tolerance(self.best or self._relaxed)
+        values, bound = self._solver.branch_and_bound(np.unique(self._whole), first, second, self.best, tolerance)
+        self.bound = max(self.bound, bound)
+        if values is not None:  # solved once more as an LP, for exact zeros and for the duals
+            self._restart()
+            self._solver.fix(self._whole, values[self._whole].round())
+            self._offer(self._settle(self._keep_larger(values, pairs), self._dive))
+
+
+def _fractional(values: Floats) -> Flags:
+    return np.abs(values - values.round()) > _WHOLE
+
+
+def _joined(blocks: list[Ints] | list[Flags]) -> Ints:
+    return np.concatenate([np.zeros(0, np.int64), *(block.ravel() for block in blocks)])

@@ -1,0 +1,169 @@
+"""Plays a schedule through the physics again, sharing no code with the model, and refuses one that breaks a rule."""
+
+import math
+
+import numpy as np
+
+from edgectl.planner.plan import SKIPPED, NoPlan, Outcome, Schedule
+from edgectl.planner.problem import Appliance, Demand, Dwell, HeatStore, PeakCharge, Problem, ProgramTask, Storage
+from edgectl.series.clock import Ints
+from edgectl.series.series import Flags, Floats
+
+_SLACK = 1e-4
+
+
+def _need(holds: Flags | np.bool_ | bool, name: str, otherwise: str) -> None:
+    if not (holds if isinstance(holds, bool) else holds.all()):
+        raise NoPlan(f"the plan is invalid: {name} {otherwise}")
+
+
+def _between(values: Floats, lowest: float | Floats, highest: float | Floats) -> Flags:
+    return (values >= lowest - _SLACK) & (values <= highest + _SLACK)
+
+
+def simulate(problem: Problem, schedule: Schedule) -> Outcome:
+    def expected(by_scenario: Floats) -> float:
+        return float(problem.probability @ by_scenario)
+
+    def energy(power_kw: Floats) -> float:
+        return expected(power_kw.sum(axis=1)) * problem.hours
+
+    load_kw = schedule.load_kw | problem.adjusted_kw
+    shortfall, discomfort, soc, temperature_c = {}, {}, {}, {}
+    wear = 0.0
+    for demand in problem.demands:
+        shortfall[demand.name] = expected(_demand_shortfall_kwh(problem, demand, load_kw[demand.name]))
+    for appliance in problem.appliances:
+        load_kw[appliance.name], missing_kwh = _run_programs(problem, appliance, schedule)
+        shortfall[appliance.name] = expected(missing_kwh)
+    for store in problem.heat_stores:
+        temperature_c[store.name] = path_c = _temperatures(store, load_kw[store.name])
+        lacking_k = store.min_c - path_c if store.rise_k_per_kw > 0 else path_c - store.max_c
+        discomfort[store.name] = energy(np.maximum(lacking_k, 0))
+    for storage in problem.storages:
+        battery, power_kw = storage.battery, schedule.battery_kw[storage.battery.name]
+        soc[battery.name] = _soc(problem, storage, power_kw)
+        wear += battery.wear_per_kwh * energy(np.maximum(-power_kw, 0))
+        lacking = expected(np.maximum((storage.final_soc or 0) - soc[battery.name][:, -1], 0))
+        if lacking > _SLACK:
+            shortfall[battery.name] = lacking * battery.capacity_kwh
+    if problem.scenarios > 1:
+        for name, power_kw in (load_kw | schedule.battery_kw).items():
+            shared_kw = power_kw[:, : problem.shared_slots]
+            agrees = name in problem.adjusted_kw or _between(shared_kw, shared_kw[0], shared_kw[0])
+            _need(agrees, name, "acts on a future that is not known yet")
+
+    grid_kw, over_limit_kw = _grid(problem, schedule, load_kw)
+    bill = energy(grid_kw * np.where(grid_kw > 0, problem.buy, problem.sell))
+    if problem.peak:
+        bill += expected(_peak_charge(problem.peak, np.maximum(grid_kw, 0)))
+    voltage_cost = energy(problem.voltage_price * np.maximum(-grid_kw - problem.export_threshold_kw, 0))
+    return Outcome(
+        grid_kw, load_kw, soc, temperature_c, bill, wear, voltage_cost, shortfall, discomfort, energy(over_limit_kw)
+    )
+
+
+def _grid(problem: Problem, schedule: Schedule, load_kw: dict[str, Floats]) -> tuple[Floats, Floats]:
+    _need(_between(schedule.curtailed_kw, 0, problem.curtailable_kw), "generation", "is curtailed where it cannot be")
+    generated_kw = problem.generation_kw - schedule.curtailed_kw
+    grid_kw = problem.must_run_kw + sum(load_kw.values()) + sum(schedule.battery_kw.values()) - generated_kw
+    idle_kw = problem.must_run_kw + sum(problem.adjusted_kw.values()) - problem.generation_kw
+    idle_kw = idle_kw + sum(appliance.running_kw for appliance in problem.appliances)
+    lowest_kw = np.minimum(-problem.export_limit_kw, idle_kw + problem.curtailable_kw)
+    _need(_between(grid_kw, lowest_kw, np.maximum(problem.import_limit_kw, idle_kw)), "the grid", "is over its limit")
+    if problem.export == "pv":
+        _need(-grid_kw <= generated_kw + np.maximum(-problem.must_run_kw, 0) + _SLACK, "export", "exceeds generation")
+    if problem.export == "surplus":
+        for name, power_kw in schedule.battery_kw.items():
+            _need((power_kw > -_SLACK) | (grid_kw > -_SLACK), name, "discharges while the home exports")
+    return grid_kw, np.maximum(np.maximum(grid_kw - problem.import_limit_kw, -grid_kw - problem.export_limit_kw), 0)
+
+
+def _peak_charge(peak: PeakCharge, import_kw: Floats) -> Floats:
+    firsts = np.flatnonzero(np.diff(peak.interval, prepend=-1))
+    means_kw = np.add.reduceat(import_kw, firsts, axis=1) / peak.interval_slots
+    means_kw[:, 0] += peak.spent_kw
+    peaks_kw = np.maximum.reduceat(means_kw, np.flatnonzero(np.diff(peak.month[firsts], prepend=-1)), axis=1)
+    return np.asarray(peak.price_per_kw * np.maximum(peaks_kw - peak.paid_kw, 0).sum(axis=1))
+
+
+def _soc(problem: Problem, storage: Storage, power_kw: Floats) -> Floats:
+    battery = storage.battery
+    _need(_between(power_kw, -battery.discharge_kw, battery.charge_kw), battery.name, "exceeds its power")
+    cell_kw = power_kw * np.where(power_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
+    soc: Floats = storage.soc + cell_kw.cumsum(axis=1) * problem.hours / battery.capacity_kwh
+    _need(_between(soc, *storage.soc_range), battery.name, "leaves its range of charge")
+    if battery.min_run_kw:
+        _check_states(battery.name, np.maximum(power_kw, 0), battery.min_run_kw, storage.charging)
+        _check_states(battery.name, np.maximum(-power_kw, 0), battery.min_run_kw, storage.discharging)
+    return soc
+
+
+def _check_states(name: str, power_kw: Floats, min_kw: float, dwell: Dwell) -> None:
+    if not min_kw:
+        return
+    on = power_kw > _SLACK
+    _need(~on | (power_kw >= min_kw - _SLACK), name, "runs below its least power")
+    if dwell.binds:
+        _need(dwell.was_on or ~on[:, : dwell.held_slots], name, "starts within its minimum off time")
+        for states in on:
+            changes = np.flatnonzero(np.diff(states, prepend=dwell.was_on))
+            least = np.where(states[changes[:-1]], dwell.min_on_slots, dwell.min_off_slots)
+            _need(np.diff(changes) >= least, name, "switches within its minimum time")
+
+
+def _demand_shortfall_kwh(problem: Problem, demand: Demand, power_kw: Floats) -> Floats:
+    most_kw = np.zeros(problem.slots)
+    missing_kwh = np.zeros(problem.scenarios)
+    for task in demand.tasks:
+        most_kw[task.first_slot : task.end_slot] = demand.power_kw
+        given_kwh = power_kw[:, task.first_slot : task.end_slot].sum(axis=1) * problem.hours
+        run_slots = max(math.ceil(task.energy_kwh / demand.power_kw / problem.hours), demand.dwell.min_on_slots)
+        most_kwh = max(task.energy_kwh, run_slots * demand.min_kw * problem.hours)
+        _need(given_kwh <= most_kwh + 10 * _SLACK, demand.name, "gets more than it asked for")
+        later_kwh = max(task.end_slot - max(task.first_slot, problem.slots), 0) * demand.power_kw * problem.hours
+        missing_kwh += np.maximum(task.energy_kwh - given_kwh - later_kwh, 0)
+    _need(_between(power_kw, 0, most_kw), demand.name, "runs outside its window or above its power")
+    _check_states(demand.name, power_kw, demand.min_kw, demand.dwell)
+    return missing_kwh
+
+
+def _run_programs(problem: Problem, appliance: Appliance, schedule: Schedule) -> tuple[Floats, Floats]:
+    power_kw = np.tile(appliance.running_kw, (problem.scenarios, 1))
+    missing_kwh = np.zeros(problem.scenarios)
+    for task in appliance.tasks:
+        free_from = _free_from(problem, task, schedule)
+        for scenario, starts in enumerate(schedule.starts[appliance.name, task.key].tolist()):
+            ended, skipping = int(free_from[scenario]), False
+            for index, (step, start) in enumerate(zip(task.steps, starts, strict=True)):
+                if start == SKIPPED:
+                    _need(skipping or not index or step.max_pause_slots is None, appliance.name, "stops in mid-run")
+                    missing_kwh[scenario] += step.profile_kw.sum() * problem.hours
+                    skipping = True
+                    continue
+                latest = math.inf if step.max_pause_slots is None else ended + step.max_pause_slots
+                _need(not skipping and ended <= start <= latest, appliance.name, "starts a step out of turn")
+                ended = start + len(step.profile_kw)
+                _need(ended <= task.end_slot, appliance.name, "runs past its window")
+                power_kw[scenario, start:ended] += step.profile_kw[: max(problem.slots - start, 0)]
+    return power_kw, missing_kwh
+
+
+def _free_from(problem: Problem, task: ProgramTask, schedule: Schedule) -> Ints:
+    """A program waits until the one before it has finished, or has lost its chance."""
+    if not task.after:
+        return np.full(problem.scenarios, task.first_slot)
+    before = next(t for a in problem.appliances for t in a.tasks if (a.name, t.key) == task.after)
+    start = schedule.starts[task.after][:, -1]
+    ends = np.where(start == SKIPPED, before.end_slot, start + len(before.steps[-1].profile_kw))
+    return np.maximum(ends, task.first_slot)
+
+
+def _temperatures(store: HeatStore, power_kw: Floats) -> Floats:
+    _need(_between(power_kw, 0, store.power_kw * store.allowed), store.name, "runs outside its window or power")
+    _check_states(store.name, power_kw, 0 if store.modulating else store.power_kw, store.dwell)
+    path_c = store.drift_k + store.rise_k_per_kw * power_kw
+    path_c[:, 0] += store.retention * store.temperature_c
+    for slot in range(1, path_c.shape[1]):
+        path_c[:, slot] += store.retention * path_c[:, slot - 1]
+    return path_c

@@ -1,0 +1,98 @@
+"""A battery (Yao 6, 9d, 9e), with losses and wear."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from edgectl.planner.dwell import add_dwell, add_on_range, may_be_on
+from edgectl.planner.grid import Grid
+from edgectl.planner.model import INF, Choice, Exclusion, Model
+from edgectl.planner.problem import Storage
+from edgectl.planner.weights import Weights
+from edgectl.series.clock import Ints
+from edgectl.series.series import Floats
+
+
+def add_storage(
+    model: Model, grid: Grid, weights: Weights, storage: Storage
+) -> tuple[Callable[[Floats], Floats], Ints]:
+    """Returns how to read its power from a solution, and the rows whose duals value its energy."""
+    problem, battery, name = model.problem, storage.battery, storage.battery.name
+    hours, horizon = problem.hours, model.horizon
+    lowest_kwh, highest_kwh = (soc * battery.capacity_kwh for soc in storage.soc_range)
+    charge = model.columns.per_slot((name, "charge"), 0, battery.charge_kw, horizon)
+    discharge = model.columns.per_slot((name, "discharge"), 0, battery.discharge_kw, horizon)
+    stored = model.columns.per_slot((name, "stored"), lowest_kwh, highest_kwh, horizon)
+    grid.draw(charge, 1, battery.charge_kw)
+    grid.supply(discharge, battery.discharge_kw)
+    if battery.wear_per_kwh:
+        model.payments.append((discharge, battery.wear_per_kwh * hours))
+    model.penalties.append((discharge, 3 * weights.tie * hours))  # rest, when cycling gains nothing
+
+    start_kwh = np.zeros(problem.slots)
+    start_kwh[0] = storage.soc * battery.capacity_kwh
+    rows = model.rows.per_slot((name, "stored"), start_kwh, start_kwh, horizon)
+    model.put(rows, stored, 1)
+    model.put(rows[:, 1:], stored[:, :-1], -1)
+    model.put(rows, charge, -battery.charge_efficiency * hours)
+    model.put(rows, discharge, hours / battery.discharge_efficiency)
+
+    _add_end(model, weights, storage, stored[:, -1:], lowest_kwh)
+    if storage.soc < battery.reserve_soc:
+        lacking = model.columns.per_slot((name, "reserve"), 0, INF, horizon)
+        reserve = model.rows.per_slot((name, "reserve"), battery.reserve_soc * battery.capacity_kwh, INF, horizon)
+        model.put(reserve, stored, 1)
+        model.put(reserve, lacking, 1)
+        model.penalties.append((lacking, weights.price * hours))  # an hour without the reserve outweighs any price
+    if battery.min_run_kw:
+        _add_runs(model, weights, storage, charge, discharge)
+    elif battery.charge_kw and battery.discharge_kw:
+        _forbid_burning(model, grid, storage, charge, discharge)
+    return lambda values: values[charge] - values[discharge], rows
+
+
+def _add_end(model: Model, weights: Weights, storage: Storage, last: Ints, lowest_kwh: float) -> None:
+    name = storage.battery.name
+    if storage.final_soc is not None:
+        row = model.rows.per_scenario((name, "end"), storage.final_soc * storage.battery.capacity_kwh, INF)
+        missing = model.columns.per_scenario((name, "missing"), 0, INF)
+        model.put(row, last, 1)
+        model.put(row, missing, 1)
+        model.penalties.append((missing, weights.target))
+    elif storage.leftover:
+        sizes_kwh, prices = np.array(storage.leftover).T
+        parts = model.columns.per_scenario((name, "leftover"), 0, sizes_kwh, len(prices))
+        row = model.rows.per_scenario((name, "end"), lowest_kwh, INF)
+        model.put(row, last, 1)
+        model.put(row, parts, -1)
+        model.estimates.append((parts, -prices))
+
+
+def _forbid_burning(model: Model, grid: Grid, storage: Storage, charge: Ints, discharge: Ints) -> None:
+    """Charging while discharging would turn unwanted energy into losses, which no inverter can do."""
+    problem, battery = model.problem, storage.battery
+    stuck_kw = -grid.net_kw - problem.curtailable_kw
+    unwanted = (problem.buy < 0) | (stuck_kw > problem.export_limit_kw)
+    unwanted |= (stuck_kw > 0) & (problem.sell < problem.voltage_price)
+    model.exclusions.append(Exclusion(charge, discharge, unwanted))
+    if unwanted.any():
+        tempting = unwanted.any(axis=0)
+        rows = model.rows.per_slot((battery.name, "one way"), -INF, np.where(tempting, 1, INF), model.horizon)
+        model.put(rows, charge, tempting / battery.charge_kw)
+        model.put(rows, discharge, tempting / battery.discharge_kw)
+
+
+def _add_runs(model: Model, weights: Weights, storage: Storage, charge: Ints, discharge: Ints) -> None:
+    """Khodaei 6 to 9: each direction has a least power and a least duration."""
+    battery, horizon = storage.battery, model.horizon
+    one_way = model.rows.per_slot((battery.name, "one way"), -INF, 1, horizon)
+    for way, power, most_kw, dwell in (
+        ("charging", charge, battery.charge_kw, storage.charging),
+        ("discharging", discharge, battery.discharge_kw, storage.discharging),
+    ):
+        name = (battery.name, way)
+        on = model.columns.per_slot(name, 0, may_be_on(dwell, len(horizon)), horizon)
+        model.put(one_way, on, 1)
+        add_on_range(model, name, power, on, battery.min_run_kw, most_kw)
+        add_dwell(model, name, on, dwell, weights.target * most_kw * model.problem.hours)
+        model.choices.append(Choice(on))

@@ -1,0 +1,25 @@
+"""The prices that rank wishes and break ties. They scale with the tariff, so no currency is special."""
+
+import numpy as np
+
+from edgectl.planner.problem import Problem
+
+
+class Weights:
+    def __init__(self, problem: Problem) -> None:
+        wear = max((storage.battery.wear_per_kwh for storage in problem.storages), default=0)
+        prices = max(np.abs(problem.buy).max(), np.abs(problem.sell).max()) + problem.voltage_price.max() + wear
+        self.price = float(prices) or 1.0
+        peak = problem.peak.price_per_kw / problem.hours if problem.peak else 0
+
+        # Per kWh, from the least to the most important: a battery's target, loads by priority, the grid's limits.
+        self.target = 15 * self.price + 2 * peak
+        priorities = sorted({load.priority for load in problem.loads})
+        step = min(4, 256 ** (1 / max(len(priorities), 1)))
+        self.miss = {priority: 2 * self.target * step**rank for rank, priority in enumerate(priorities)}
+        self.limit = 8 * max(self.miss.values(), default=self.target)
+
+        # Among plans of equal cost: use the grid late and run loads early. The order is the same at every re-plan.
+        self.tie = 1e-5 * self.price
+        self.early = np.arange(problem.slots) * (2 * self.tie * problem.hours / problem.slots)
+        self.late = self.early[::-1] / 2
