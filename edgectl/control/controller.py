@@ -1,0 +1,184 @@
+"""Algorithm 1 of Yao et al. as a state machine. The daemon and the backtest drive the same one."""
+
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from edgectl.control import estimate, progress
+from edgectl.control.guide import Guide, guide_for
+from edgectl.control.outlook import Outlook, complete, prices_ahead, with_prices
+from edgectl.control.peak import count_import
+from edgectl.control.problem import build_problem
+from edgectl.control.program import timeline
+from edgectl.control.recorder import Recorder, Row
+from edgectl.control.regulator import Situation, regulate
+from edgectl.control.snapshot import Commands, Snapshot
+from edgectl.control.state import State
+from edgectl.forecast.accuracy import Accuracy
+from edgectl.forecast.history import History
+from edgectl.forecast.scenarios import Forecast, forecast
+from edgectl.planner.plan import NoPlan, Plan
+from edgectl.planner.problem import Problem
+from edgectl.series.clock import DAY_S, HOUR_S, slot_start_s
+from edgectl.series.series import Series
+from edgectl.site.loads import Adjustable, Program
+from edgectl.site.schema import Site
+
+# A two-stage plan lets each scenario act as if it knew its future from the second slot on, so it puts off
+# decisions that it cannot really put off. Sharing the first hours curbs that, and makes the model smaller.
+SHARED_HOURS = 2.0
+# A rolling plan is redone every slot, so proving its last percent is not worth a Raspberry Pi's time.
+_NEGLIGIBLE_SHARE = 0.05
+
+
+@dataclass
+class News:
+    """What an observation brought that is worth storing or telling."""
+
+    row: Row | None = None
+    misses: list[progress.Miss] = field(default_factory=list)
+
+
+class Controller:
+    def __init__(self, site: Site, history: History, state: State) -> None:
+        self.site, self.state = site, state
+        self.prices: Series | None = None
+        self.weather: Series | None = None
+        self.accuracy = Accuracy(site.slot_s)
+        self.forecast: Forecast | None = None
+        self.planned: tuple[Problem, Plan] | None = None
+        self.snapshot = Snapshot(0)
+        self.commands = Commands()
+        self.must_run_kw: float | None = None
+        self._history, self._recorder = history, Recorder(site)
+        self._drawn_kw: dict[str, float] = {}
+        self._limits_kw: dict[str, float] = {}
+        self._expected: dict[str, float] = {}
+        self._failed = False
+
+    def observe(self, snapshot: Snapshot) -> News:
+        site, last, news = self.site, self.snapshot, News()
+        outside_c = self._expected.get("outside_c", site.weather.outside_c or 0)
+        for load in site.load:
+            record = self.state.of(load.name)
+            known_c = outside_c if last.outside_c is None else last.outside_c
+            if miss := progress.update(site, load, record, snapshot, known_c):
+                news.misses.append(miss)
+        self._drawn_kw = {
+            load.name: progress.drawn_kw(site, load, self.state.of(load.name), snapshot.loads[load.name])
+            for load in site.load
+            if load.name in snapshot.loads
+        }
+        # A slow meter's old value does not match the battery's new one; mixing them would make the loop swing.
+        if snapshot.meter != last.meter or not snapshot.meter:
+            self.must_run_kw = estimate.must_run_kw(snapshot, self._drawn_kw)
+        if site.tariff.peak_price_per_kw:
+            steady = last.meter is not None and 0 <= snapshot.time_s - last.time_s <= site.slot_s
+            import_kw = last.meter.power_kw if last.meter else 0
+            count_import(site, self.state.peak, import_kw, last.time_s if steady else snapshot.time_s, snapshot.time_s)
+        values = estimate.history_values(
+            site, snapshot, self.state, self._limits_kw, self.must_run_kw, self._drawn_kw, self._expected
+        )
+        news.row = self._recorder.add(snapshot.time_s, values)
+        if news.row:
+            self._history.record(*news.row)
+            self.accuracy.came(*news.row)
+        self.snapshot = snapshot
+        return news
+
+    def problem(self) -> Problem:
+        """For the slot of the last observation."""
+        site, now_s = self.site, self.snapshot.time_s
+        start_s = slot_start_s(now_s, site.slot_s, site.zone)
+        slots = site.horizon_slots
+        self.forecast = ahead = forecast(site, self._history, start_s, slots, site.planner.scenarios, self.weather)
+        self.accuracy.predicted(start_s, ahead.probability, ahead.columns)
+        prices = prices_ahead(site, self.prices, start_s, slots + DAY_S // site.slot_s)
+        if np.isnan(prices.buy + prices.sell).any():
+            raise NoPlan("there are no prices for today or the last seven days")
+
+        shared_slots = min(max(round(SHARED_HOURS * HOUR_S / site.slot_s), 1), slots)
+        columns = {name: values.copy() for name, values in ahead.columns.items()}
+        for values in columns.values():
+            values[:, :shared_slots] = ahead.probability @ values[:, :shared_slots]
+        shape = columns["load_kw"].shape
+        columns |= {name: np.broadcast_to(values[:slots], shape) for name, values in with_prices({}, prices).items()}
+        columns = complete(site, columns, start_s + site.slot_s * np.arange(slots))
+        self._expected = {name: float(values[0, 0]) for name, values in columns.items()}
+
+        outlook = Outlook(start_s, ahead.probability, columns, shared_slots, prices.buy[slots:])
+        soc = {name: reading.soc for name, reading in self.snapshot.batteries.items()}
+        problem = build_problem(site, outlook, self.state, soc, now_s)
+        return replace(problem, effort=replace(problem.effort, negligible_cost=_NEGLIGIBLE_SHARE * _turnover(problem)))
+
+    def adopt(self, problem: Problem, plan: Plan) -> None:
+        self.planned, self._failed = (problem, plan), False
+
+    def planning_failed(self) -> None:
+        """Go down the ladder: the rest of the last plan, then the rule."""
+        self._failed = True
+
+    def decide(self, period_s: float, *, in_effect: bool = True) -> Commands:
+        """Commands for the last observation, to stand for at most `period_s`. If `in_effect`, they count as given."""
+        situation = Situation(self.snapshot, self.must_run_kw, self._drawn_kw, period_s)
+        decision = regulate(self.site, self._guide_now(), self.state, situation)
+        self.commands = commands = decision.commands
+        if not in_effect:
+            return commands
+        self._limits_kw = commands.generation_limit_kw
+        for load in self.site.load:
+            record, level = self.state.of(load.name), commands.load_level[load.name]
+            if load.name in decision.shed and record.level:
+                record.shed_s = self.snapshot.time_s
+            if isinstance(load, Program) and level and load.name in self.snapshot.loads:
+                record.steps_begun += not timeline(load, self.site.slot_s).running(record)
+            self._note(load.name, level)
+        for battery in self.site.battery:
+            if battery.min_run_kw:
+                self._note(battery.name, float(np.sign(round(commands.battery_kw.get(battery.name, 0), 3))))
+        return commands
+
+    def parting_levels(self) -> dict[str, float]:
+        """How to leave the loads on stopping: a running program finishes, a dimmed load is let go, the rest is off."""
+        for load in self.site.load:
+            if not isinstance(load, Program) or not timeline(load, self.site.slot_s).running(self.state.of(load.name)):
+                self._note(load.name, float(isinstance(load, Adjustable)))
+        return {load.name: self.state.of(load.name).level for load in self.site.load}
+
+    def _note(self, name: str, level: float) -> None:
+        record = self.state.of(name)
+        if np.sign(level) != np.sign(record.level):
+            record.changed_s = self.snapshot.time_s
+        record.level = level
+
+    @property
+    def mode(self) -> Literal["plan", "last plan", "rule", "starting"]:
+        """The rung of the ladder in force."""
+        if (
+            self.planned
+            and 0 <= self.snapshot.time_s - self.planned[0].start_s < self.planned[0].slots * self.site.slot_s
+        ):
+            return "last plan" if self._failed else "plan"
+        return "rule" if self._failed or self.planned else "starting"
+
+    def _guide_now(self) -> Guide:
+        running_kw = {load.name: load.power_kw * self.state.of(load.name).level for load in self.site.load}
+        if self.mode == "rule":
+            return Guide()
+        if not self.planned:
+            return Guide(running_kw)
+        problem, plan = self.planned
+        slot, into_s = divmod(self.snapshot.time_s - problem.start_s, problem.slot_s)
+        # While the slot's own plan is being solved, stay as before: the old plan's guess could start a program.
+        if slot == 1 and self.mode == "plan" and into_s < min(problem.effort.time_limit_s + 5, problem.slot_s / 2):
+            return replace(guide_for(problem, plan, 0), load_kw=running_kw)
+        return guide_for(problem, plan, int(slot))
+
+
+def _turnover(problem: Problem) -> float:
+    """What the horizon's load and generation are worth: a scale that does not vanish when the bill does."""
+    energy_kwh = sum(task.energy_kwh for demand in problem.demands for task in demand.tasks)
+    energy_kwh += problem.hours * sum(s.profile_kw.sum() for a in problem.appliances for t in a.tasks for s in t.steps)
+    flows = np.abs(problem.must_run_kw * problem.buy) + np.abs(problem.generation_kw * problem.sell)
+    return float(problem.hours * problem.probability @ flows.sum(axis=1) + energy_kwh * np.abs(problem.buy).mean())

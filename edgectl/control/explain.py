@@ -1,0 +1,111 @@
+"""Why a plan acts, in plain words."""
+
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edgectl.planner.plan import Plan
+from edgectl.planner.problem import Problem, Storage
+from edgectl.series.clock import DAY_S, local
+from edgectl.series.series import Flags
+
+_IDLE_KW = 0.01
+
+
+class Explainer:
+    """Speaks of the likeliest scenario."""
+
+    def __init__(self, problem: Problem, plan: Plan, zone: ZoneInfo) -> None:
+        self._problem, self._plan, self._zone = problem, plan, zone
+        self._scenario = scenario = problem.likeliest
+        self._buy, self._sell = problem.buy[scenario], problem.sell[scenario]
+        self._grid_kw = plan.outcome.grid_kw[scenario]
+        self._surplus_kw = problem.generation_kw[scenario] - problem.must_run_kw[scenario]
+        self._day_slots = DAY_S // problem.slot_s
+
+    def reasons(self, slot: int) -> dict[str, str]:
+        """By asset, for those that act in this slot or hold back on purpose."""
+        reasons = {storage.battery.name: self._battery(storage, slot) for storage in self._problem.storages}
+        reasons |= {name: self._load(name, slot) for name in self._plan.outcome.load_kw}
+        if self._plan.schedule.curtailed_kw[self._scenario, slot] > _IDLE_KW:
+            reasons["grid"] = f"curtailing: {self._why_curtail(slot)}"
+        return {name: reason for name, reason in reasons.items() if reason}
+
+    def _clock(self, slot: int) -> str:
+        return f"{local(self._problem.start_s + slot * self._problem.slot_s, self._zone):%H:%M}"
+
+    def _dearest(self, slot: int, among: Flags) -> tuple[float, str] | None:
+        """The best price that energy meets within a day from now, and when."""
+        later = slot + 1 + np.flatnonzero(among[slot + 1 : slot + 1 + self._day_slots])
+        if not len(later):
+            return None
+        worth = np.where(self._grid_kw[later] < -_IDLE_KW, self._sell[later], self._buy[later])
+        return float(worth.max()), self._clock(int(later[worth.argmax()]))
+
+    def _battery(self, storage: Storage, slot: int) -> str:
+        battery = storage.battery
+        power_kw = self._plan.schedule.battery_kw[battery.name][self._scenario]
+        soc = self._plan.outcome.soc[battery.name][self._scenario, slot]
+        buy, sell, grid_kw = self._buy[slot], self._sell[slot], self._grid_kw[slot]
+        use = self._dearest(slot, power_kw < -_IDLE_KW)
+        if power_kw[slot] > _IDLE_KW:
+            doing, price = ("charging", buy) if grid_kw > _IDLE_KW else ("storing surplus", sell)
+            if soc < battery.reserve_soc + 1e-6:
+                return "charging: below the backup reserve"
+            if use and use[0] > price:
+                return f"{doing}: {price:.3g} now against {use[0]:.3g} at {use[1]}"
+            if price < 0 or self._export_is_capped(slot):
+                return f"{doing}: {self._why_curtail(slot)}"
+            return f"{doing}: for {'the final charge' if storage.final_soc is not None else 'later'}, at {price:.3g}"
+        if power_kw[slot] < -_IDLE_KW:
+            if grid_kw < -_IDLE_KW:
+                return f"selling: export pays {sell:.3g}, more than the energy is worth later"
+            if grid_kw >= self._problem.import_limit_kw - _IDLE_KW:
+                return "discharging: the home would pass its import limit"
+            if grid_kw > _IDLE_KW and self._problem.peak:
+                return "discharging: to keep the month's peak down"
+            return f"discharging: saves buying at {buy:.3g}"
+        if grid_kw > _IDLE_KW and use and use[0] > buy and soc > storage.soc_range[0] + 0.01:
+            return f"holding: {buy:.3g} now against {use[0]:.3g} at {use[1]}"
+        return ""
+
+    def _load(self, name: str, slot: int) -> str:
+        problem, buy = self._problem, self._buy[slot]
+        power_kw = self._plan.outcome.load_kw[name][self._scenario, slot]
+        if power_kw <= _IDLE_KW:
+            return ""
+        if name in problem.adjusted_kw:
+            return f"set by its price rule at {buy:.3g}"
+        if any(a.name == name and a.running_kw[slot] for a in problem.appliances):
+            return "running: a program that has begun finishes"
+        doing, window = "running", slice(slot, slot + self._day_slots)
+        for store in problem.heat_stores:
+            if store.name == name:
+                doing = "heating" if store.rise_k_per_kw > 0 else "cooling"
+                temperature_c = self._plan.outcome.temperature_c[name][self._scenario, slot]
+                edge_c = store.min_c[slot] if store.rise_k_per_kw > 0 else store.max_c[slot]
+                if (temperature_c - edge_c) * np.sign(store.rise_k_per_kw) <= abs(store.rise_k_per_kw) * power_kw:
+                    return f"{doing}: to hold {edge_c:g} °C"
+        for load in problem.demands + problem.appliances:
+            for task in load.tasks if load.name == name else ():
+                if task.first_slot <= slot < task.end_slot:
+                    window = slice(slot, task.end_slot)
+        if self._surplus_kw[slot] >= power_kw / 2:
+            return f"{doing}: on surplus that would earn {self._sell[slot]:.3g}"
+        dearest = slot + int(self._buy[window].argmax())
+        if self._buy[dearest] > buy:
+            return f"{doing}: {buy:.3g} now against {self._buy[dearest]:.3g} at {self._clock(dearest)}"
+        return f"{doing}: no cheaper time is left before {self._clock(window.stop)}"
+
+    def _export_is_capped(self, slot: int) -> bool:
+        at_limit = -self._grid_kw[slot] >= self._problem.export_limit_kw - _IDLE_KW
+        return bool(self._grid_kw[slot] < _IDLE_KW and (at_limit or self._problem.voltage_price[self._scenario, slot]))
+
+    def _why_curtail(self, slot: int) -> str:
+        if self._buy[slot] < 0:
+            return f"importing is paid {-self._buy[slot]:.3g}"
+        if self._sell[slot] < 0:
+            return f"export would cost {-self._sell[slot]:.3g}"
+        if self._problem.voltage_price[self._scenario, slot] > 0:
+            return "more export would raise the street's voltage"
+        return "export is at its limit"

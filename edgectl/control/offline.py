@@ -1,0 +1,64 @@
+"""A site's problem over a user's series, with nothing begun yet."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from edgectl.control.outlook import columns_needed, from_series
+from edgectl.control.problem import build_problem
+from edgectl.control.state import State
+from edgectl.errors import InputError
+from edgectl.planner.problem import Problem
+from edgectl.planner.solve import check_size
+from edgectl.series.reader import Scenario, read_series, require
+from edgectl.series.series import Series
+from edgectl.site.schema import Site
+from edgectl.site.tariff import PRICE_COLUMNS
+
+WEATHER_COLUMNS = ("pv_kw", "wind_kw", "outside_c")
+
+
+def read_feed(site: Site, file: str, names: tuple[str, ...]) -> Series | None:
+    """The price or weather file that the site file names, if it does."""
+    if not file:
+        return None
+    series = read_series(Path(file), site.zone, site.slot_s)
+    columns = {name: values for name, values in series.columns.items() if name in names}
+    if not columns:
+        raise InputError(f"{file}: it has none of the columns {', '.join(names)}. Add one.")
+    return Series(series.start_s, series.step_s, series.rows, columns)
+
+
+def on_slots(site: Site, series: Series, start_s: int, slots: int, prices: Series | None) -> Series:
+    """The series on the site's slots. Its own prices win over those of the tariff's file."""
+    columns = prices.cut(start_s, site.slot_s, slots).columns if prices else {}
+    return Series(start_s, site.slot_s, slots, columns | series.cut(start_s, site.slot_s, slots).columns)
+
+
+def require_for(site: Site, path: Path, series: Series) -> None:
+    needed = columns_needed(site, set(series.columns))
+    if "buy" in needed and "buy" not in series.columns:
+        raise InputError(f"{path}: there are no prices. Add a buy column, or a [tariff] table to the site file.")
+    require(path, series, needed, site.zone)
+
+
+def problem_from_file(site: Site, path: Path, scenarios: list[Scenario]) -> Problem:
+    first = scenarios[0].series
+    slots = math.floor((first.end_s - first.start_s) / site.slot_s)
+    if not slots:
+        raise InputError(f"{path}: it is shorter than one slot of {site.site.slot_minutes} minutes. Add rows.")
+    check_size(slots, len(scenarios), len(site.load) + len(site.battery))
+    prices = read_feed(site, site.tariff.series, PRICE_COLUMNS)
+    each = [on_slots(site, scenario.series, first.start_s, slots, prices) for scenario in scenarios]
+    for series in each:
+        require_for(site, path, series)
+    # A scenario that cannot happen still gets a sensible schedule.
+    probability = np.maximum([scenario.probability for scenario in scenarios], 1e-6)
+    return problem_over(site, each, (probability / probability.sum()).tolist())
+
+
+def problem_over(site: Site, scenarios: list[Series], probability: list[float]) -> Problem:
+    outlook = from_series(site, scenarios, probability)
+    soc = {battery.name: battery.initial_soc for battery in site.battery}
+    return build_problem(site, outlook, State(), soc, outlook.start_s)

@@ -1,0 +1,49 @@
+"""One frozen picture of the home, and what to do about it. A device that does not answer is absent."""
+
+import math
+from dataclasses import dataclass, field
+
+
+@dataclass(frozen=True)
+class MeterReading:
+    power_kw: float
+    time_s: float
+
+
+@dataclass(frozen=True)
+class GeneratorReading:
+    power_kw: float
+    available_kw: float | None = None  # what it would give without curtailment, if it can tell
+
+
+@dataclass(frozen=True)
+class BatteryReading:
+    power_kw: float
+    soc: float
+
+
+@dataclass(frozen=True)
+class LoadReading:
+    on: bool
+    power_kw: float | None = None
+    soc: float | None = None
+    plugged: bool | None = None
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    time_s: float
+    meter: MeterReading | None = None
+    generators: dict[str, GeneratorReading] = field(default_factory=dict)
+    batteries: dict[str, BatteryReading] = field(default_factory=dict)
+    loads: dict[str, LoadReading] = field(default_factory=dict)
+    temperature_c: dict[str, float] = field(default_factory=dict)
+    outside_c: float | None = None
+
+
+@dataclass(frozen=True)
+class Commands:
+    battery_kw: dict[str, float] = field(default_factory=dict)  # absent: its own mode
+    generation_limit_kw: dict[str, float] = field(default_factory=dict)  # absent: no limit
+    load_level: dict[str, float] = field(default_factory=dict)  # a share of full power; a relay is on above 0
+    hold_s: float = math.inf  # when a task will next need other commands

@@ -1,0 +1,1 @@
+"""History to weighted scenarios."""

@@ -1,0 +1,30 @@
+"""The site's recent past, one value a slot."""
+
+import numpy as np
+
+from edgectl.series.clock import DAY_S
+from edgectl.series.series import Floats, Series
+
+KEPT_DAYS = 57
+
+
+class History:
+    """Holds must-run load and available generation, never the result of our own decisions."""
+
+    def __init__(self, slot_s: int, now_slot_s: int, past: Series | None = None) -> None:
+        rows = KEPT_DAYS * DAY_S // slot_s
+        self._series = (past or Series(now_slot_s, slot_s, 0, {})).cut(now_slot_s - rows * slot_s, slot_s, rows)
+
+    def record(self, slot_start_s: int, values: dict[str, float]) -> None:
+        old = self._series
+        self._series = old.cut(slot_start_s - (old.rows - 1) * old.step_s, old.step_s, old.rows)
+        for name, value in values.items():
+            self._series.columns[name] = column = self._series.column(name)
+            column[-1] = value
+
+    def days(self, name: str, now_slot_s: int) -> Floats:
+        """(days, slots): each row is the 24 hours from this time of day, and the last row ends now."""
+        old = self._series
+        one = Series(old.start_s, old.step_s, old.rows, {name: old.column(name)})
+        values = one.cut(now_slot_s - old.rows * old.step_s, old.step_s, old.rows).columns[name]
+        return np.reshape(values, (KEPT_DAYS, -1))

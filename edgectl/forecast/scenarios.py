@@ -1,0 +1,136 @@
+"""The site's history as weighted scenarios: line 4 of Yao's Algorithm 1."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgectl.forecast import ensemble, prior
+from edgectl.forecast.history import KEPT_DAYS, History
+from edgectl.forecast.reduce import group
+from edgectl.series.clock import DAY_S, HOUR_S, offset_s, wall_seconds
+from edgectl.series.series import Floats, Series
+from edgectl.site.schema import Site
+
+WEATHER = ("sunny", "cloudy", "rainy")
+_CLEARNESS_EDGES = (0.7, 0.35)
+_CLEAR_SKY_DAYS = 21
+_PRIOR_DAYS = 4  # the prior has faded out once this many days are known
+_OUTSIDE_FORECAST_SPREAD = 0.6  # an outside forecast is taken to leave this share of our own error
+
+
+@dataclass(frozen=True)
+class Forecast:
+    probability: Floats
+    weather: list[str]
+    columns: dict[str, Floats]  # (scenarios, slots); NaN where nothing at all is known
+
+
+def forecast(site: Site, history: History, start_s: int, slots: int, count: int, outside: Series | None) -> Forecast:
+    """At most `count` scenarios. `history` is read only up to `start_s`; `outside` is a weather service's forecast."""
+    day = _Day(site, history, start_s)
+    pv_kw, clear_kw = day.pv()
+    members = {"load_kw": day.load(), "pv_kw": pv_kw, "wind_kw": day.wind()}
+    of_day = np.arange(slots) % len(clear_kw)
+    members = {name: values[:, of_day] for name, values in members.items()}
+    probability = day.probability()
+    told = outside.cut(start_s, site.slot_s, slots).columns if outside else {}
+    for name in told.keys() & {"pv_kw", "wind_kw"}:
+        members[name] = _centred_on(told[name], members[name], probability, site.slot_s)
+
+    clearness = members["pv_kw"].sum(axis=1) / max(clear_kw[of_day].sum(), 1e-9)
+    weather = np.digitize(clearness, _CLEARNESS_EDGES) if site.pv else np.zeros(len(probability), np.int64)
+    groups = group(probability, weather, members["load_kw"] - members["pv_kw"] - members["wind_kw"], count)
+    shares = np.zeros((len(groups), len(probability)))
+    for row, chosen in zip(shares, groups, strict=True):
+        row[chosen] = probability[chosen]
+    totals = shares.sum(axis=1)
+    columns = {name: shares @ values / totals[:, None] for name, values in members.items()}
+    for name in ("outside_c", *site.load_columns) if site.needs_outside_c else site.load_columns:
+        expected = day.expected(name)[of_day]
+        expected = np.where(np.isnan(told[name]), expected, told[name]) if name in told else expected
+        columns[name] = np.tile(expected, (len(groups), 1))
+    labels = np.digitize(shares @ clearness / totals, _CLEARNESS_EDGES)
+    return Forecast(totals, [WEATHER[label] if site.pv else "any" for label in labels], columns)
+
+
+def _centred_on(told_kw: Floats, members_kw: Floats, probability: Floats, slot_s: int) -> Floats:
+    """Our own readings know the next hour best; after that the outside forecast leads."""
+    own_kw = probability @ members_kw
+    trust = np.where(np.isnan(told_kw), 0, 1 - np.exp(-(np.arange(len(told_kw)) + 0.5) * slot_s / HOUR_S))
+    centre_kw = own_kw + trust * np.nan_to_num(told_kw - own_kw)
+    spread = 1 - trust * (1 - _OUTSIDE_FORECAST_SPREAD)
+    return np.asarray(centre_kw + (members_kw - own_kw) * spread).clip(0)
+
+
+class _Day:
+    """Members for the next 24 hours: one for each past day, then three from the prior."""
+
+    def __init__(self, site: Site, history: History, start_s: int) -> None:
+        self._site, self._history, self._start_s = site, history, start_s
+        self._times_s = start_s + np.arange(0, DAY_S, site.slot_s)
+        self._load_days = self._on_wall_clock(history.days("load_kw", start_s))
+        self._coverage = 1 - np.isnan(self._load_days).mean(axis=1)
+        self._prior_share = max(1 - float(self._coverage.sum()) / _PRIOR_DAYS, 0) ** 2
+
+    def _on_wall_clock(self, days: Floats) -> Floats:
+        """People follow the clock change; the sun does not."""
+        zone, now_s = self._site.zone, self._start_s
+        if offset_s(now_s, zone) == offset_s(now_s - KEPT_DAYS * DAY_S, zone):
+            return days
+        then_s = [offset_s(now_s - back * DAY_S + DAY_S // 2, zone) for back in range(KEPT_DAYS, 0, -1)]
+        shifts = (offset_s(now_s, zone) - np.array(then_s)) // self._site.slot_s
+        source = np.arange(days.size).reshape(days.shape) + shifts[:, None]
+        return np.asarray(days.ravel()[np.clip(source, 0, days.size - 1)])
+
+    def probability(self) -> Floats:
+        weights = ensemble.recency(KEPT_DAYS, 2 * ensemble.LOAD_HALF_LIFE_DAYS) * self._coverage
+        own = weights * (1 - self._prior_share) / max(weights.sum(), 1e-12)
+        return np.concatenate([own, self._prior_share * prior.WEATHER_PROBABILITY])
+
+    def _centred(self, members: Floats, days: Floats, mean: Floats) -> Floats:
+        """The members' weights serve the spread; their mean must still be the expectation."""
+        weights = self.probability()[:KEPT_DAYS]
+        bias = weights @ np.nan_to_num(days - mean) / max(weights.sum(), 1e-12)
+        return np.asarray(members - bias)
+
+    def load(self) -> Floats:
+        days, typical_kw = self._load_days, prior.load_kw(self._site, self._times_s)
+        today = wall_seconds(self._times_s, self._site.zone) // DAY_S
+        weekend = (today - np.arange(KEPT_DAYS, -1, -1)[:, None] + 3) % 7 >= 5
+        weights = ensemble.recency(KEPT_DAYS, ensemble.LOAD_HALF_LIFE_DAYS)
+        any_day_kw = ensemble.usual(days, weights, typical_kw)
+        alike = np.where(weekend[:-1] == weekend[-1], 1, ensemble.OTHER_DAY_TYPE_WEIGHT) * weights[:, None]
+        alike *= ~np.isnan(days)
+        day_type_kw = (alike * np.nan_to_num(days - any_day_kw)).sum(axis=0) / np.maximum(alike.sum(axis=0), 1e-12)
+        own_kw = self._centred(ensemble.level_members(days, any_day_kw), days, any_day_kw) + day_type_kw
+        lowest_kw = np.fmin.reduce(days, axis=None, initial=np.inf) if self._coverage.any() else 0
+        return np.vstack([np.maximum(own_kw, min(lowest_kw, 0)), np.tile(typical_kw, (3, 1))])
+
+    def pv(self) -> tuple[Floats, Floats]:
+        """The members, and the output of a clear day."""
+        typical_kw = prior.clear_sky_kw(self._site, self._times_s)
+        days = self._history.days("pv_kw", self._start_s)
+        mean_clearness = float(prior.WEATHER_PROBABILITY @ prior.WEATHER_CLEARNESS)
+        weights = ensemble.recency(KEPT_DAYS, ensemble.PV_HALF_LIFE_DAYS)
+        mean_kw = ensemble.usual(days, weights, mean_clearness * typical_kw)
+        brightest_kw = np.fmax(np.fmax.reduce(days[-_CLEAR_SKY_DAYS:]), mean_kw)
+        clear_kw = np.maximum(brightest_kw, np.sqrt(self._prior_share) * typical_kw)
+        own_kw = ensemble.pv_members(days, mean_kw, clear_kw)
+        return np.vstack([own_kw, np.outer(prior.WEATHER_CLEARNESS, typical_kw)]), clear_kw
+
+    def wind(self) -> Floats:
+        peak_kw, slots = sum(turbine.peak_kw for turbine in self._site.wind), len(self._times_s)
+        typical_kw = np.outer(prior.WIND_SHARE, np.full(slots, peak_kw))
+        if not peak_kw:
+            return np.zeros((KEPT_DAYS + 3, slots))
+        days = self._history.days("wind_kw", self._start_s)
+        mean_kw = ensemble.usual(days, np.ones(KEPT_DAYS), typical_kw[1])
+        return np.vstack([np.clip(ensemble.level_members(days, mean_kw), 0, peak_kw), typical_kw])
+
+    def expected(self, name: str) -> Floats:
+        days = self._history.days(name, self._start_s)
+        days = days if name == "outside_c" else self._on_wall_clock(days)
+        weights = ensemble.recency(KEPT_DAYS, 2 if name == "outside_c" else ensemble.LOAD_HALF_LIFE_DAYS)
+        mean = ensemble.usual(days, weights, np.zeros(days.shape[1]))
+        expected = weights @ ensemble.level_members(days, mean) / weights.sum()
+        return np.where(np.isnan(days).all(axis=0), np.nan, expected if name == "outside_c" else expected.clip(0))
