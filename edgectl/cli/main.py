@@ -1,0 +1,43 @@
+"""The `edgectl` command. A command's module is imported only when it is used, which keeps the daemon small."""
+
+import argparse
+import importlib
+import logging
+import os
+import sys
+
+from edgectl.errors import InputError, RunError
+
+_BUILT_IN = {name: f"edgectl.cli.{name}" for name in ("check", "plan", "run")}
+
+
+def _commands(wanted: str) -> dict[str, str]:
+    if wanted in _BUILT_IN:
+        return {wanted: _BUILT_IN[wanted]}
+    from importlib.metadata import entry_points
+
+    return _BUILT_IN | {entry.name: entry.value for entry in entry_points(group="edgectl.commands")}
+
+
+def main(words: list[str] | None = None) -> int:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small; its threads only cost memory
+    words = sys.argv[1:] if words is None else words
+    parser = argparse.ArgumentParser(prog="edgectl", description="A home energy controller.")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, module_name in _commands(words[0] if words else "").items():
+        module = importlib.import_module(module_name)
+        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
+        module.configure(command)
+        command.set_defaults(run=module.run)
+    arguments = parser.parse_args(words)
+    logging.basicConfig(format="%(levelname)s %(message)s")
+    try:
+        arguments.run(arguments)
+    except (InputError, RunError) as error:
+        print(f"edgectl: {error}", file=sys.stderr)
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        return 130
+    except BrokenPipeError:  # as in `edgectl plan ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    return 0

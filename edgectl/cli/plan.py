@@ -1,0 +1,70 @@
+"""Plan the cheapest schedule over a series of load, PV and prices."""
+
+import argparse
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from edgectl.cli.output import add_output, add_site, print_json, print_table, write_report
+
+_MAX_ACTIONS = 40
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_site(parser)
+    parser.add_argument("--series", type=Path, required=True, metavar="FILE", help="the horizon, as CSV")
+    add_output(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from edgectl.control.offline import problem_from_file
+    from edgectl.control.summary import summarise
+    from edgectl.planner.solve import solve
+    from edgectl.report.plan import plan_page
+    from edgectl.series.reader import read_scenarios
+    from edgectl.site.reader import read_site
+
+    site = read_site(arguments.site)
+    scenarios = read_scenarios(arguments.series, site.zone, site.slot_s, site.load_columns)
+    problem = problem_from_file(site, arguments.series, scenarios)
+    plan = solve(problem)
+    answer = summarise(site, problem, plan, [scenario.name for scenario in scenarios])
+    if arguments.json:
+        print_json(answer)
+    else:
+        _print(answer, site.tariff.currency, problem.hours)
+    if arguments.report:
+        write_report(arguments.report, plan_page(site, problem, plan, answer, _actions(answer, problem.hours)))
+
+
+def _actions(answer: dict[str, Any], slot_hours: float) -> list[list[str]]:
+    """One row for each stretch in which an asset does the same thing."""
+    slots, rows = answer["slots"], []
+    for name in dict.fromkeys(name for slot in slots for name in slot["reasons"]):
+        for doing, group in groupby(slots, lambda slot: slot["reasons"].get(name, "").split(":")[0]):  # noqa: B023
+            stretch = list(group)
+            if doing:
+                kwh = slot_hours * sum((s["load_kw"] | s["battery_kw"]).get(name, s["curtailed_kw"]) for s in stretch)
+                start, hours = stretch[0]["time"][:16].replace("T", " "), len(stretch) * slot_hours
+                rows.append([start, f"{hours:.3g}", name, f"{abs(kwh):.2f}", stretch[0]["reasons"][name]])
+    return [["from", "hours", "asset", "kWh", "why"], *sorted(rows)]
+
+
+def _print(answer: dict[str, Any], currency: str, slot_hours: float) -> None:
+    actions = _actions(answer, slot_hours)
+    if len(actions) > 1:
+        print_table(actions[: _MAX_ACTIONS + 1], "<><><")
+        print(f"... and {more} more; see --report or --json\n" if (more := len(actions) - 1 - _MAX_ACTIONS) > 0 else "")
+    rows = [["bill", f"{answer['cost']:.2f} {currency}"]]
+    if abs(answer["objective"] - answer["cost"]) > 0.005:
+        rows.append(["with wear and voltage cost", f"{answer['objective']:.2f} {currency}"])
+    if len(answer["scenarios"]) > 1:
+        rows.append(["scenarios", f"{len(answer['scenarios'])}; the bill is their mean, the actions the likeliest's"])
+    rows += [[f"{name} is short of", f"{kwh:.2f} kWh"] for name, kwh in answer["shortfall_kwh"].items() if kwh > 0.005]
+    rows += [
+        [f"{name} is off its band by", f"{kh:.1f} K h"] for name, kh in answer["discomfort_kh"].items() if kh > 0.05
+    ]
+    if answer["over_limit_kwh"] > 0.005:
+        rows.append(["past the grid's limits", f"{answer['over_limit_kwh']:.2f} kWh, which nothing here can prevent"])
+    solved = f"{answer['status']}, gap {answer['gap']:.2%}, in {1000 * answer['solve_seconds']:.0f} ms"
+    print_table([*rows, ["solved", solved]], "<<")

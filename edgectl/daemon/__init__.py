@@ -1,0 +1,1 @@
+"""The service: loops, clock, store and MQTT interface."""

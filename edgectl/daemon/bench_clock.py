@@ -1,0 +1,81 @@
+"""Time that the bench hands out. It moves only while the daemon is idle, so a busy machine changes nothing.
+
+One line each way on a Unix socket: the daemon names the time that it waits for, and the bench answers with the time
+that it is.
+"""
+
+import asyncio
+import contextlib
+import uuid
+from collections.abc import Awaitable, Callable
+from datetime import UTC, datetime
+from pathlib import Path
+
+from edgectl.daemon.clock import SlotTrigger
+from edgectl.devices.mqtt import MqttLink
+from edgectl.errors import RunError
+
+_BROKER_PATIENCE_S = 60
+
+
+class BenchClock:
+    is_real = False
+
+    def __init__(self, mqtt: MqttLink | None) -> None:
+        self._mqtt, self._now_s = mqtt, 0.0
+        self._job: tuple[SlotTrigger, Callable[[], None]] | None = None
+        self._due: datetime | None = None
+        self._echo_topic, self._echoes_sent, self._echoed = f"edgectl-bench/{uuid.uuid4().hex}", 0, asyncio.Event()
+        self.until_idle: Callable[[], Awaitable[None]] | None = None
+        if mqtt:
+            mqtt.subscribe(self._echo_topic, self._on_echo)
+
+    async def connect(self, path: Path) -> None:
+        try:
+            self._reader, self._writer = await asyncio.open_unix_connection(path)
+        except OSError as error:
+            raise RunError(f"{path}: no bench is listening ({error.strerror}).") from None
+        await self._exchange(0)
+
+    def now_s(self) -> float:
+        return self._now_s
+
+    def schedule(self, trigger: SlotTrigger, job: Callable[[], None]) -> None:
+        self._job = (trigger, job)
+        self._due = trigger.get_next_fire_time(None, datetime.fromtimestamp(self._now_s, UTC))
+
+    async def sleep_until(self, time_s: float, wake: asyncio.Event) -> None:
+        if self.until_idle:
+            await self.until_idle()
+        await self._flush()
+        due_s = self._due.timestamp() if self._due else time_s
+        await self._exchange(self._now_s if wake.is_set() else min(time_s, due_s))
+        await self._flush()
+        if self._job and self._due and due_s <= self._now_s + 1e-6:
+            self._due = self._job[0].get_next_fire_time(self._due, datetime.fromtimestamp(self._now_s, UTC))
+            self._job[1]()
+
+    async def _exchange(self, wanted_s: float) -> None:
+        self._writer.write(f"{wanted_s!r}\n".encode())
+        try:
+            self._now_s = float(await self._reader.readline())
+        except (ValueError, OSError):
+            raise RunError("the bench has gone.") from None
+
+    def _on_echo(self, payload: bytes, retained: bool) -> None:
+        if payload == str(self._echoes_sent).encode():
+            self._echoed.set()
+
+    async def _flush(self) -> None:
+        """Once our own message has come back, the broker has passed on all that went before it, both ways."""
+        self._echoed.clear()
+        self._echoes_sent += 1
+        while self._mqtt and not self._echoed.is_set():
+            if not await self._mqtt.wait_until_connected(_BROKER_PATIENCE_S):
+                raise RunError(f"the bench's broker has gone: {self._mqtt.fault}.")
+            self._mqtt.publish(self._echo_topic, str(self._echoes_sent))
+            with contextlib.suppress(TimeoutError):
+                await asyncio.wait_for(self._echoed.wait(), 1)
+
+    def stop(self) -> None:
+        self._writer.close()

@@ -1,0 +1,14 @@
+"""The sd_notify protocol."""
+
+import contextlib
+import os
+import socket
+
+
+def notify(message: str) -> None:
+    """Does nothing outside systemd."""
+    address = os.environ.get("NOTIFY_SOCKET")
+    if address:
+        with contextlib.suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as connection:
+            connection.setblocking(False)
+            connection.sendto(message.encode(), "\0" + address[1:] if address[0] == "@" else address)

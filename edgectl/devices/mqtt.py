@@ -1,0 +1,107 @@
+"""The connection to the broker. Paho runs in its own thread; every handler runs on the event loop."""
+
+import asyncio
+import contextlib
+import os
+import socket
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import CallbackAPIVersion
+from paho.mqtt.reasoncodes import ReasonCode
+
+from edgectl.series.text import read_text
+from edgectl.site.schema import Mqtt
+
+MAX_PAYLOAD_BYTES = 65536
+
+Handler = Callable[[bytes, bool], None]  # the payload, and whether it was retained
+
+
+class MqttLink:
+    def __init__(self, settings: Mqtt, will: tuple[str, str] | None = None) -> None:
+        self._address = settings.address
+        self._loop = asyncio.get_running_loop()
+        self._handlers: dict[str, list[Handler]] = {}
+        self._retained: dict[str, str] = {}
+        self._greeters: list[Callable[[], None]] = []
+        self._connected = asyncio.Event()
+        self.fault: str | None = "not connected yet"
+        self._client = client = Client(CallbackAPIVersion.VERSION2)
+        if settings.username:
+            password = os.environ.get("EDGECTL_MQTT_PASSWORD")
+            if settings.password_file:
+                password = read_text(Path(settings.password_file), 1).rstrip("\n")
+            client.username_pw_set(settings.username, password)
+        if settings.url.lower().startswith("mqtts"):
+            client.tls_set()
+        if will:
+            client.will_set(*will, qos=1, retain=True)
+        client.reconnect_delay_set(1, 30)
+        client.on_socket_open = _send_at_once
+        client.on_connect = lambda _c, _u, _f, reason, _p: self._on_loop(self._on_connect, reason)
+        client.on_connect_fail = lambda *_: self._on_loop(
+            self._on_lost, "cannot connect to {}:{}".format(*self._address)
+        )
+        client.on_disconnect = lambda *_: self._on_loop(self._on_lost, "")
+        client.on_message = lambda _c, _u, message: self._on_loop(self._on_message, message)
+
+    def _on_loop(self, callback: Callable[[Any], None], argument: object) -> None:
+        with contextlib.suppress(RuntimeError):  # the loop has closed
+            self._loop.call_soon_threadsafe(callback, argument)
+
+    def start(self) -> None:
+        """Connects in the background, and again whenever the connection is lost. Subscribe first."""
+        self._client.connect_async(*self._address, keepalive=30)
+        self._client.loop_start()
+
+    async def wait_until_connected(self, timeout_s: float) -> bool:
+        with contextlib.suppress(TimeoutError):
+            await asyncio.wait_for(self._connected.wait(), timeout_s)
+        return self._connected.is_set()
+
+    def subscribe(self, topic: str, handler: Handler) -> None:
+        self._handlers.setdefault(topic, []).append(handler)
+
+    def on_each_connect(self, greeter: Callable[[], None]) -> None:
+        self._greeters.append(greeter)
+
+    def publish(self, topic: str, payload: str, *, retain: bool = False) -> None:
+        """Nothing is queued while the broker is away: a late command does more harm than none."""
+        if retain:
+            self._retained[topic] = payload
+        if self._connected.is_set():
+            self._client.publish(topic, payload, retain=retain)
+
+    async def close(self) -> None:
+        self._client.on_disconnect = None
+        self._client.disconnect()  # goes out after all that was published
+        await asyncio.to_thread(self._client.loop_stop)
+
+    def _on_connect(self, reason: ReasonCode) -> None:
+        if reason.is_failure:
+            self.fault = f"the broker refuses us ({reason}). Check mqtt.username and the password"
+            return
+        self.fault = None
+        self._connected.set()
+        if self._handlers:
+            self._client.subscribe([(topic, 0) for topic in self._handlers])
+        for topic, payload in self._retained.items():
+            self._client.publish(topic, payload, retain=True)
+        for greeter in self._greeters:
+            greeter()
+
+    def _on_lost(self, why: str) -> None:
+        self._connected.clear()
+        self.fault = why or self.fault or "the broker has gone"
+
+    def _on_message(self, message: MQTTMessage) -> None:
+        if len(message.payload) <= MAX_PAYLOAD_BYTES:
+            for handler in self._handlers.get(message.topic, ()):
+                handler(bytes(message.payload), message.retain)
+
+
+def _send_at_once(_client: Client, _userdata: object, connection: Any) -> None:
+    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)

@@ -1,0 +1,41 @@
+"""Refuses readings that cannot be true, such as those with a wrong scale factor."""
+
+import math
+
+from edgectl.control.snapshot import BatteryReading, GeneratorReading, LoadReading, MeterReading
+from edgectl.devices.base import BadReading
+from edgectl.site.loads import Load
+from edgectl.site.schema import Battery, Generator, Site
+
+_HEADROOM = 3  # times the rating: generous, as ratings in site files are rough
+
+
+def _within(what: str, value: float | None, lowest: float, highest: float) -> None:
+    if value is not None and not lowest <= value <= highest:
+        raise BadReading(f"its {what} reads {value:g}, outside {lowest:g} to {highest:g}. Check its scale and sign")
+
+
+def meter(site: Site, reading: MeterReading) -> None:
+    limit_kw = site.grid.import_limit_kw if math.isfinite(site.grid.import_limit_kw) else 30
+    sources_kw = sum(g.peak_kw for g in site.generators) + sum(b.discharge_kw for b in site.battery)
+    most_kw = _HEADROOM * max(limit_kw, sources_kw, 10)
+    _within("power in kW", reading.power_kw, -most_kw, most_kw)
+
+
+def generator(unit: Generator, reading: GeneratorReading) -> None:
+    _within("power in kW", reading.power_kw, -0.1 * unit.peak_kw - 0.2, _HEADROOM * unit.peak_kw)
+
+
+def battery(unit: Battery, reading: BatteryReading) -> None:
+    most_kw = _HEADROOM * max(unit.charge_kw, unit.discharge_kw, unit.capacity_kwh / 2)
+    _within("power in kW", reading.power_kw, -most_kw, most_kw)
+    _within("SOC", reading.soc, 0, 1 + 1e-9)
+
+
+def load(unit: Load, reading: LoadReading) -> None:
+    _within("power in kW", reading.power_kw, -0.1, _HEADROOM * max(unit.power_kw, 10))
+    _within("SOC", reading.soc, 0, 1 + 1e-9)
+
+
+def temperature(value_c: float) -> None:
+    _within("temperature", value_c, -60, 120)
