@@ -1,0 +1,1 @@
+"""The backtest, the over-the-wire bench, the demo and the benchmarks."""

@@ -1,0 +1,62 @@
+"""A throwaway MQTT broker on loopback: Mosquitto if it is installed, else amqtt."""
+
+import importlib.util
+import os
+import shutil
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+from edgectl.errors import RunError
+
+_START_PATIENCE_S = 60
+
+
+def find_mosquitto() -> str | None:
+    return shutil.which("mosquitto", path=os.pathsep.join([*os.get_exec_path(), "/usr/sbin", "/usr/local/sbin"]))
+
+
+def free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return int(probe.getsockname()[1])
+
+
+class Broker:
+    def __init__(self, folder: Path, kind: str | None = None) -> None:
+        self.kind = kind or ("mosquitto" if find_mosquitto() else "amqtt")
+        if self.kind == "mosquitto" and not find_mosquitto():
+            raise RunError("Mosquitto is not installed. Install it, or use --broker amqtt.")
+        if self.kind == "amqtt" and not importlib.util.find_spec("amqtt"):
+            raise RunError("the bench needs a broker. Install Mosquitto, or run pip install '.[sim]' in the checkout.")
+        self._folder, self.port = folder, 0
+        self._process: subprocess.Popen[bytes] | None = None
+
+    def start(self) -> None:
+        """A second start takes the port of the first."""
+        for _ in range(5):  # another process may take a free port before we do
+            port = self.port or free_port()
+            with (self._folder / "broker.log").open("wb") as log:
+                self._process = subprocess.Popen(self._command(port), stdin=subprocess.PIPE, stdout=log, stderr=log)
+            deadline = time.monotonic() + _START_PATIENCE_S
+            while self._process.poll() is None and time.monotonic() < deadline:
+                if " running" in (self._folder / "broker.log").read_text(errors="replace"):
+                    self.port = port
+                    return
+                time.sleep(0.02)
+            self.stop()
+        raise RunError(f"{self.kind} did not start: {(self._folder / 'broker.log').read_text()[-300:]}")
+
+    def _command(self, port: int) -> list[str]:
+        if self.kind == "amqtt":
+            return [sys.executable, "-m", "hil.embedded_broker", str(port)]
+        settings = self._folder / "mosquitto.conf"
+        settings.write_text(f"listener {port} 127.0.0.1\nallow_anonymous true\nset_tcp_nodelay true\n")
+        return [str(find_mosquitto()), "-c", str(settings)]
+
+    def stop(self) -> None:
+        if self._process:
+            self._process.kill()
+            self._process.communicate()
+            self._process = None
