@@ -17,7 +17,7 @@ def leftover_value(
     """
 
     def worth(price: float) -> float:
-        return price * battery.discharge_efficiency - battery.wear_per_kwh
+        return (price - battery.wear_per_kwh) * battery.discharge_efficiency
 
     day = round(24 / slot_hours)
     buy, sell, net_kw = buy[-day:], sell[-day:], net_kw[-day:]

@@ -81,7 +81,9 @@ def _add_step(
 
     running = slots[:, None] + np.arange(this.length)
     inside = running < problem.slots
-    model.put(grid.balance[:, np.minimum(running, problem.slots - 1)], start[:, :, None], -step.profile_kw * inside)
+    running, running_kw = np.minimum(running, problem.slots - 1), step.profile_kw * inside
+    model.put(grid.balance[:, running], start[:, :, None], -running_kw)
+    grid.draw_whole(start, running_kw, running)
     if not inside.all():
         model.estimates.append((start, ~inside @ step.profile_kw * (task.later_price * problem.hours)))
     total_kw = max(float(step.profile_kw.sum()), 0.1)

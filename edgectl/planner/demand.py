@@ -36,6 +36,7 @@ def add_demand(model: Model, grid: Grid, weights: Weights, demand: Demand) -> Ca
         if least < 1:
             on = model.columns.per_slot((name, "on"), 0, allowed, model.horizon)
             add_on_range(model, name, level, on, least, 1)
+        grid.draw_whole(on, demand.min_kw * allowed[:, None], np.arange(problem.slots)[:, None])
         if demand.dwell.was_on:
             model.penalties.append((on[:, :1], -_KEEP_RUNNING_BONUS * weights.price * slot_kwh))
         add_dwell(model, name, on, demand.dwell, weights.miss[demand.priority] * slot_kwh)

@@ -24,6 +24,8 @@ class Grid:
         self.most_drawn_kw = np.zeros(problem.slots)
         self._most_supplied_kw = np.zeros(problem.slots)
         self._discharges: list[Ints] = []
+        self._surplus_kw = np.maximum(-self.net_kw, 0)
+        self._overdraw: Ints | None = None
 
     def _same_in_shared_slots(self) -> bool:
         problem = self._model.problem
@@ -44,6 +46,19 @@ class Grid:
         slots = slice(first_slot, first_slot + columns.shape[1])
         self._model.put(self.balance[:, slots], columns, -kw)
         self.most_drawn_kw[slots] += kw * most
+
+    def draw_whole(self, columns: Ints, kw: Floats, slots: Ints) -> None:
+        """Binaries that each draw `kw` in `slots`. Those two have a row for each column; `balance` is left to the caller.
+
+        Relaxed, a relay would run for a fraction that just fits the surplus. This cut makes each fraction bring its
+        share of what the whole would overdraw: import + discharge >= sum of max(kw - surplus, 0) * binary.
+        """
+        surplus_kw = self._surplus_kw[:, slots]
+        overdraw_kw = np.maximum(kw - surplus_kw, 0) * (surplus_kw > 0)
+        if overdraw_kw.any():
+            if self._overdraw is None:
+                self._overdraw = self._rows("overdraw", 0, INF)
+            self._model.put(self._overdraw[:, slots], columns[:, :, None], -overdraw_kw)
 
     def supply(self, columns: Ints, most_kw: float | Floats) -> None:
         """A battery's discharge."""
@@ -75,6 +90,9 @@ class Grid:
         ):
             if (most > limit).any():
                 model.penalties.append((self._above(f"{name} limit", flow, most, limit), weights.limit * hours))
+        if self._overdraw is not None:
+            for source in (imported, *self._discharges):
+                model.put(self._overdraw, source, 1.0 * (self._surplus_kw > 0))
         if problem.voltage_price.any():
             most = np.where(problem.voltage_price > 0, most_export, 0)
             above = self._above("voltage", exported, most, problem.export_threshold_kw)
@@ -118,7 +136,7 @@ class Grid:
         rows = self._rows("one way", -INF, np.where(tempting, most_export, INF))
         model.put(rows, imported, share * most_export)
         model.put(rows, exported, 1.0 * tempting)
-        surplus_kw = np.maximum(-self.net_kw, 0)
+        surplus_kw = self._surplus_kw
         rows = self._rows("own surplus", -INF, np.where(tempting, surplus_kw, INF))
         model.put(rows, imported, share * surplus_kw)
         model.put(rows, exported, 1.0 * tempting)

@@ -36,6 +36,7 @@ def add_heat_store(model: Model, grid: Grid, weights: Weights, store: HeatStore)
         model.put(band, outside, sign)
         model.penalties.append((outside, weights.miss[store.priority] * kwh_per_k * problem.hours))
     if not store.modulating:
+        grid.draw_whole(level, store.power_kw * allowed[:, None], np.arange(problem.slots)[:, None])
         add_dwell(model, name, level, store.dwell, weights.miss[store.priority] * store.power_kw * problem.hours)
         model.choices.append(Choice(level, lambda x: _rounded(store, allowed, x[temperature], problem.shared_slots)))
     return lambda values: values[level] * store.power_kw

@@ -46,7 +46,7 @@ class Solver:
             *(cost * self._scale, self.lower, self.upper, *self._row_bounds),
             *(starts.astype(np.int32), rows.astype(np.int32), factors, np.zeros(model.columns.size, np.int32)),
         )
-        self._lp = self._load(presolve="off", simplex_dual_edge_weight_strategy=0, simplex_scale_strategy=0)
+        self._lp = self._load(presolve="off", simplex_dual_edge_weight_strategy=0, simplex_scale_strategy=0, dual_simplex_cost_perturbation_multiplier=0.0)
 
     def _load(self, **options: str | float) -> highspy.Highs:
         highs = highspy.Highs()
@@ -68,6 +68,9 @@ class Solver:
             return None
         self._lp.setOptionValue("time_limit", self._lp.getRunTime() + self._seconds_left())
         self._lp.run()
+        if self._lp.getModelStatus() == highspy.HighsModelStatus.kUnknown:  # stalled on an inherited basis
+            self._lp.clearSolver()
+            self._lp.run()
         if self._lp.getModelStatus() != highspy.HighsModelStatus.kOptimal:
             return None
         raw = self._lp.getSolution()

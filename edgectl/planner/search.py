@@ -118,7 +118,7 @@ class Search:
 
 
 def _fractional(values: Floats) -> Flags:
-    return np.abs(values - values.round()) > _WHOLE
+    return np.asarray(np.abs(values - values.round()) > _WHOLE)
 
 
 def _joined(blocks: list[Ints] | list[Flags]) -> Ints:

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from html import escape
+from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -14,19 +15,23 @@ _WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 900, 210, 52, 24, 10, 26
 _MAX_POINTS = 1500
 _COLOURS = 8
 
+Style = Literal["means", "states", "stack"]  # steps over each slot; points at each slot's end; steps piled up
+
 
 @dataclass(frozen=True)
 class Line:
     label: str
     values: Floats
     spread: Floats | None = None  # (scenarios, slots), drawn as a band from lowest to highest
-    at_slot_end: bool = False  # a state such as SOC, rather than a mean over the slot
 
 
-def chart(title: str, unit: str, start_s: int, slot_s: int, zone: ZoneInfo, lines: list[Line]) -> str:
+def chart(title: str, unit: str, start_s: int, slot_s: int, zone: ZoneInfo, lines: list[Line], style: Style) -> str:
     if not lines:
         return ""
     slots = len(lines[0].values)
+    if style == "stack":
+        tops = np.cumsum([np.zeros(slots), *(line.values for line in lines)], axis=0)
+        lines = [Line(line.label, tops[n + 1], tops[n : n + 2]) for n, line in enumerate(lines)]
     merged = math.ceil(slots / _MAX_POINTS)
     if merged > 1:  # whole days, as anything between a slot and a day would alias with the daily cycle
         merged = math.ceil(merged * slot_s / DAY_S) * DAY_S // slot_s
@@ -37,16 +42,16 @@ def chart(title: str, unit: str, start_s: int, slot_s: int, zone: ZoneInfo, line
         return np.asarray(np.add.reduceat(values, firsts, axis=-1) / np.diff(firsts, append=slots))
 
     everything = np.concatenate([thinned(x.values if x.spread is None else x.spread).ravel() for x in lines])
-    from_zero = not all(line.at_slot_end for line in lines) or unit.startswith("%")
+    from_zero = not unit.startswith("°")
     ticks = _ticks(min(everything.min(), 0) if from_zero else everything.min(), everything.max())
     edges = _LEFT + np.append(firsts, slots) / slots * (_WIDTH - _LEFT - _RIGHT)
 
     def y(values: Floats) -> Floats:
         return np.asarray(_TOP + (ticks[-1] - values) / (ticks[-1] - ticks[0]) * (_HEIGHT - _TOP - _BOTTOM))
 
-    def points(values: Floats, at_slot_end: bool) -> list[str]:
+    def points(values: Floats) -> list[str]:
         heights = y(thinned(values))
-        xs, ys = (edges[1:], heights) if at_slot_end else (np.repeat(edges, 2)[1:-1], np.repeat(heights, 2))
+        xs, ys = (edges[1:], heights) if style == "states" else (np.repeat(edges, 2)[1:-1], np.repeat(heights, 2))
         return [f"{px:.1f},{py:.1f}" for px, py in zip(xs, ys, strict=True)]
 
     parts = []
@@ -61,13 +66,14 @@ def chart(title: str, unit: str, start_s: int, slot_s: int, zone: ZoneInfo, line
     for index, line in enumerate(lines):
         colour = f"c{index % _COLOURS}"
         if line.spread is not None and len(line.spread) > 1:
-            low, high = (points(edge, line.at_slot_end) for edge in (line.spread.min(axis=0), line.spread.max(axis=0)))
+            low, high = (points(edge) for edge in (line.spread.min(axis=0), line.spread.max(axis=0)))
             parts.append(f'<polygon class="{colour}" points="{" ".join(low + high[::-1])}"/>')
-        parts.append(f'<polyline class="{colour}" points="{" ".join(points(line.values, line.at_slot_end))}"/>')
+        if style != "stack":
+            parts.append(f'<polyline class="{colour}" points="{" ".join(points(line.values))}"/>')
     legend = "".join(f'<li><i class="c{n % _COLOURS}"></i>{escape(line.label)}</li>' for n, line in enumerate(lines))
     return (
-        f"<figure><figcaption><b>{escape(title)}</b> ({escape(unit)})<ul>{legend}</ul></figcaption><div>"
-        f'<svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>'
+        f'<figure class="{style}"><figcaption><b>{escape(title)}</b> ({escape(unit)})<ul>{legend}</ul></figcaption>'
+        f'<div><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>'
         "</div></figure>"
     )
 

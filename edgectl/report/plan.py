@@ -4,7 +4,7 @@ from typing import Any
 
 from edgectl.planner.plan import Plan
 from edgectl.planner.problem import Problem
-from edgectl.report.chart import Line, chart
+from edgectl.report.chart import Line, Style, chart
 from edgectl.report.page import figures, page, table
 from edgectl.series.clock import local
 from edgectl.series.series import Floats
@@ -14,9 +14,9 @@ from edgectl.site.schema import Site
 def plan_page(site: Site, problem: Problem, plan: Plan, answer: dict[str, Any], actions: list[list[str]]) -> str:
     outcome, scenario, currency = plan.outcome, problem.likeliest, site.tariff.currency
 
-    def drawn(title: str, unit: str, series: dict[str, Floats], *, band: bool = True, state: bool = False) -> str:
-        lines = [Line(name, values[scenario], values if band else None, state) for name, values in series.items()]
-        return chart(title, unit, problem.start_s, problem.slot_s, site.zone, lines)
+    def drawn(title: str, unit: str, series: dict[str, Floats], style: Style = "means") -> str:
+        lines = [Line(name, values[scenario], None if style == "stack" else values) for name, values in series.items()]
+        return chart(title, unit, problem.start_s, problem.slot_s, site.zone, lines, style)
 
     home = {"must-run load": problem.must_run_kw, "generation": problem.generation_kw}
     if plan.schedule.curtailed_kw.any():
@@ -37,9 +37,9 @@ def plan_page(site: Site, problem: Problem, plan: Plan, answer: dict[str, Any], 
         drawn("Prices", f"{currency} per kWh".strip(), {"buy": problem.buy, "sell": problem.sell}),
         drawn("The home", "kW", home),
         drawn("Import and charging", "kW", {"grid": outcome.grid_kw} | plan.schedule.battery_kw),
-        drawn("Loads", "kW", outcome.load_kw, band=False),
-        drawn("State of charge", "%", {name: 100 * soc for name, soc in outcome.soc.items()}, state=True),
-        drawn("Temperature", "°C", outcome.temperature_c, state=True),
+        drawn("Loads", "kW", outcome.load_kw, "stack"),
+        drawn("State of charge", "%", {name: 100 * soc for name, soc in outcome.soc.items()}, "states"),
+        *(drawn("Temperature", "°C", {name: path_c}, "states") for name, path_c in outcome.temperature_c.items()),
         table("Why it acts", actions[:500]),
     ]
     return page(f"Plan for {site.site.name}", subtitle, parts)

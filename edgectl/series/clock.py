@@ -26,7 +26,7 @@ def offset_s(time_s: float, zone: ZoneInfo) -> int:
 
 def standard_offset_s(time_s: float, zone: ZoneInfo) -> int:
     """The offset of winter time."""
-    return min(offset_s(time_s + days * DAY_S, zone) for days in (0, 182))
+    return min(offset_s(time_s + days * DAY_S, zone) for days in (0, 91, 182, 273))
 
 
 def wall_seconds(times_s: Ints, zone: ZoneInfo) -> Ints:

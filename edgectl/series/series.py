@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from edgectl.series.clock import Ints
 
-Floats = NDArray[np.floating[Any]]
+Floats = NDArray[Any]  # of float64; numpy's stubs lose the width in arithmetic
 Flags = NDArray[np.bool_]
 
 

@@ -78,7 +78,7 @@ def run_bench(replay: "Replay", arguments: argparse.Namespace, source: str, **la
     currency = site.tariff.currency
     cards = [
         ("Bill without control", f"{none.cost:.2f} {currency}"),
-        ("Bill with the battery alone", f"{rule.cost:.2f} {currency}"),
+        ("Bill, battery alone", f"{rule.cost:.2f} {currency}"),
         ("Bill with edgectl", f"{record.cost:.2f} {currency}"),
         ("Saving", saving(none.cost, record.cost)),
         ("Missed deadlines", str(record.missed_deadlines)),
