@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from edgectl.planner.flow import Flow
 from edgectl.planner.grid import Grid
 from edgectl.planner.model import INF, Choice, Model
 from edgectl.planner.plan import SKIPPED
@@ -54,7 +55,6 @@ def add_appliance(
                 link = _Link(before, min(before.task_end_slot, task.end_slot + 1), None)
             steps.append(_add_step(model, grid, weights, appliance, task, index, link))
         placed[appliance.name, task.key] = steps
-        grid.most_drawn_kw[task.first_slot : task.end_slot] += max(step.profile_kw.max() for step in task.steps)
 
 
 def _start_slots(task: ProgramTask, index: int) -> range:
@@ -81,9 +81,10 @@ def _add_step(
 
     running = slots[:, None] + np.arange(this.length)
     inside = running < problem.slots
-    running, running_kw = np.minimum(running, problem.slots - 1), step.profile_kw * inside
-    model.put(grid.balance[:, running], start[:, :, None], -running_kw)
-    grid.draw_whole(start, running_kw, running)
+    most_kw = np.zeros(problem.slots)
+    most_kw[running[inside]] = step.profile_kw.max()
+    grid.draw(flow := Flow(start, step.profile_kw * inside, most_kw, np.minimum(running, problem.slots - 1)))
+    grid.note_whole(flow)
     if not inside.all():
         model.estimates.append((start, ~inside @ step.profile_kw * (task.later_price * problem.hours)))
     total_kw = max(float(step.profile_kw.sum()), 0.1)

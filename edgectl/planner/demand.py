@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from edgectl.planner.dwell import add_dwell, add_on_range, may_be_on
+from edgectl.planner.flow import Flow
 from edgectl.planner.grid import Grid
 from edgectl.planner.model import INF, Choice, Model
 from edgectl.planner.problem import Demand, Task
@@ -26,7 +27,7 @@ def add_demand(model: Model, grid: Grid, weights: Weights, demand: Demand) -> Ca
         allowed[task.first_slot : task.end_slot] = 1
     allowed *= may_be_on(demand.dwell, problem.slots)
     level = model.columns.per_slot(name, 0, allowed, model.horizon)
-    grid.draw(level, demand.power_kw, allowed)
+    grid.draw(Flow(level, demand.power_kw, demand.power_kw * allowed))
     model.penalties.append((level, weights.early * demand.power_kw))
     for task in demand.tasks:
         _add_task(model, weights, demand, task, level[:, task.first_slot : task.end_slot])
@@ -36,7 +37,7 @@ def add_demand(model: Model, grid: Grid, weights: Weights, demand: Demand) -> Ca
         if least < 1:
             on = model.columns.per_slot((name, "on"), 0, allowed, model.horizon)
             add_on_range(model, name, level, on, least, 1)
-        grid.draw_whole(on, demand.min_kw * allowed[:, None], np.arange(problem.slots)[:, None])
+        grid.note_whole(Flow(on, demand.min_kw, demand.min_kw * allowed))
         if demand.dwell.was_on:
             model.penalties.append((on[:, :1], -_KEEP_RUNNING_BONUS * weights.price * slot_kwh))
         add_dwell(model, name, on, demand.dwell, weights.miss[demand.priority] * slot_kwh)

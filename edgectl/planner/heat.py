@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from edgectl.planner.dwell import Relay, add_dwell, may_be_on
+from edgectl.planner.flow import Flow
 from edgectl.planner.grid import Grid
 from edgectl.planner.model import INF, Choice, Model
 from edgectl.planner.problem import HeatStore
@@ -16,7 +17,7 @@ def add_heat_store(model: Model, grid: Grid, weights: Weights, store: HeatStore)
     problem, name, horizon = model.problem, store.name, model.horizon
     allowed = store.allowed * may_be_on(store.dwell, problem.slots)
     level = model.columns.per_slot(name, 0, allowed, horizon)
-    grid.draw(level, store.power_kw, allowed)
+    grid.draw(flow := Flow(level, store.power_kw, store.power_kw * allowed))
     model.penalties.append((level, weights.tie * store.power_kw * problem.hours))
 
     # Weather and draw may differ by scenario from the first slot on, so only the decisions are shared.
@@ -36,7 +37,7 @@ def add_heat_store(model: Model, grid: Grid, weights: Weights, store: HeatStore)
         model.put(band, outside, sign)
         model.penalties.append((outside, weights.miss[store.priority] * kwh_per_k * problem.hours))
     if not store.modulating:
-        grid.draw_whole(level, store.power_kw * allowed[:, None], np.arange(problem.slots)[:, None])
+        grid.note_whole(flow)
         add_dwell(model, name, level, store.dwell, weights.miss[store.priority] * store.power_kw * problem.hours)
         model.choices.append(Choice(level, lambda x: _rounded(store, allowed, x[temperature], problem.shared_slots)))
     return lambda values: values[level] * store.power_kw

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from edgectl.planner.dwell import add_dwell, add_on_range, may_be_on
+from edgectl.planner.flow import Flow
 from edgectl.planner.grid import Grid
 from edgectl.planner.model import INF, Choice, Exclusion, Model
 from edgectl.planner.problem import Storage
@@ -23,8 +24,8 @@ def add_storage(
     charge = model.columns.per_slot((name, "charge"), 0, battery.charge_kw, horizon)
     discharge = model.columns.per_slot((name, "discharge"), 0, battery.discharge_kw, horizon)
     stored = model.columns.per_slot((name, "stored"), lowest_kwh, highest_kwh, horizon)
-    grid.draw(charge, 1, battery.charge_kw)
-    grid.supply(discharge, battery.discharge_kw)
+    grid.draw(Flow(charge, 1, battery.charge_kw))
+    grid.supply(Flow(discharge, 1, battery.discharge_kw))
     if battery.wear_per_kwh:
         model.payments.append((discharge, battery.wear_per_kwh * hours))
     model.penalties.append((discharge, 3 * weights.tie * hours))  # rest, when cycling gains nothing
