@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edgectl.planner.dwell import add_dwell, add_on_range, may_be_on
+from edgectl.planner.dwell import Relay, add_dwell, add_on_range, may_be_on
 from edgectl.planner.flow import Flow
 from edgectl.planner.grid import Grid
 from edgectl.planner.model import INF, Choice, Model
@@ -41,7 +41,10 @@ def add_demand(model: Model, grid: Grid, weights: Weights, demand: Demand) -> Ca
         if demand.dwell.was_on:
             model.penalties.append((on[:, :1], -_KEEP_RUNNING_BONUS * weights.price * slot_kwh))
         add_dwell(model, name, on, demand.dwell, weights.miss[demand.priority] * slot_kwh)
-        model.choices.append(Choice(on, None if demand.dwell.binds else lambda x: _rounded(demand, x[level])))
+        if not demand.dwell.binds:
+            model.choices.append(Choice(on, lambda values: _rounded(demand, values[level])))
+        else:
+            model.choices.append(Choice(on, lambda values: _in_runs(demand, values[on], allowed, problem.shared_slots)))
     return lambda values: values[level] * demand.power_kw
 
 
@@ -80,4 +83,22 @@ def _rounded(demand: Demand, level: Floats) -> Floats:
             owed += share
             on[:, slot] = running = (share > 1e-6) & (owed >= least / 2)
             owed -= running * np.clip(owed, least, 1)
+    return on
+
+
+def _in_runs(demand: Demand, relaxed: Floats, allowed: Floats, shared_slots: int) -> Floats:
+    """Sum-up rounding that never leaves a rest too short for a run, or too late for one."""
+    dwell, on = demand.dwell, np.zeros_like(relaxed)
+    relay = Relay(dwell, allowed, len(relaxed), shared_slots)
+    task_at = {slot: task for task in demand.tasks for slot in range(task.first_slot, task.end_slot)}
+    for slot in range(relaxed.shape[1]):
+        wanted = np.zeros(len(relaxed), bool)
+        if task := task_at.get(slot):
+            given = on[:, task.first_slot : slot].sum(axis=1)
+            behind = relaxed[:, task.first_slot : slot + 1].sum(axis=1) - given
+            left = relaxed[:, task.first_slot : task.end_slot].sum(axis=1).round() - given
+            slack = min(task.end_slot, relaxed.shape[1]) - slot - left
+            cannot_stop = relay.on & ((left < dwell.min_on_slots) | (slack < dwell.min_off_slots))
+            wanted = (left > 0) & ((behind >= 0.5) | cannot_stop | (slack <= 0))
+        on[:, slot] = relay.step(slot, wanted)
     return on

@@ -60,16 +60,17 @@ def _put_recent(model: Model, rows: Ints, start: Ints, length: int) -> None:
 class Relay:
     """Walks each scenario's relay through the slots, for the rounding rules that must respect the minimum times."""
 
-    def __init__(self, dwell: Dwell, scenarios: int) -> None:
-        self._dwell = dwell
+    def __init__(self, dwell: Dwell, allowed: Floats, scenarios: int, shared_slots: int) -> None:
+        self._dwell, self._allowed, self._shared_slots = dwell, allowed.astype(bool).tolist(), shared_slots
         self.on = np.full(scenarios, dwell.was_on)
         self._held = np.full(scenarios, dwell.held_slots)
 
-    def step(self, wanted: Flags, open_slots: int, at_end: bool) -> Floats:
-        """`open_slots` counts from this slot to the next closed one; `at_end` says that there is none."""
-        may_start = open_slots > 0 and (at_end or open_slots >= self._dwell.min_on_slots)
-        on = np.where(self._held > 0, self.on, wanted & (self.on | may_start)) & (open_slots > 0)
+    def step(self, slot: int, wanted: Flags) -> Flags:
+        if slot < self._shared_slots:
+            wanted = np.full(len(wanted), wanted.any())
+        may_start = all(self._allowed[slot : slot + self._dwell.min_on_slots])
+        on = np.where(self._held > 0, self.on, wanted & (self.on | may_start)) & self._allowed[slot]
         fresh = np.where(on, self._dwell.min_on_slots, self._dwell.min_off_slots)
         self._held = np.where(on != self.on, fresh, self._held) - 1
         self.on = on
-        return np.asarray(on, float)
+        return self.on

@@ -22,20 +22,12 @@ class Grid:
         fixed_kw = problem.must_run_kw + sum(problem.adjusted_kw.values())
         self.net_kw: Floats = fixed_kw + sum(a.running_kw for a in problem.appliances) - problem.generation_kw
         self._generated_kw = problem.generation_kw + np.maximum(-problem.must_run_kw, 0)  # with any unmetered PV
-        self._shared = problem.shared_slots if self._same_in_shared_slots() else 0
+        self._shared = model.shared_slots_given(self.net_kw, problem.generation_kw, problem.curtailable_kw, problem.buy, problem.sell, problem.voltage_price)
         self._balance = self._rows("balance", self.net_kw, self.net_kw)
         self.curtailed: Ints | None = None
         self._draws: list[Flow] = []
         self._whole: list[Flow] = []
         self._supplies: list[Flow] = []
-
-    def _same_in_shared_slots(self) -> bool:
-        problem = self._model.problem
-        data = (self.net_kw, problem.generation_kw, problem.curtailable_kw, problem.buy, problem.sell)
-        shared = slice(problem.shared_slots)
-        return problem.scenarios > 1 and all(
-            (x[:, shared] == x[0, shared]).all() for x in (*data, problem.voltage_price)
-        )
 
     def _columns(self, name: Hashable, lower: Values, upper: Values) -> Ints:
         return self._model.columns.per_slot(name, lower, upper, self._model.horizon, self._shared)

@@ -13,6 +13,7 @@ from edgectl.series.series import Floats
 
 _LOWER, _BASIC, _UPPER = 0, 1, 2
 _STATUSES = np.array([highspy.HighsBasisStatus(code) for code in (_LOWER, _BASIC, _UPPER)], dtype=object)
+_DANTZIG, _DEVEX = 0, 1
 _MAX_NODES = 300  # effort that does not depend on the machine; it also bounds memory
 
 _Statuses = dict[Hashable, tuple[int | None, Ints]]
@@ -46,7 +47,8 @@ class Solver:
             *(cost * self._scale, self.lower, self.upper, *self._row_bounds),
             *(starts.astype(np.int32), rows.astype(np.int32), factors, np.zeros(model.columns.size, np.int32)),
         )
-        self._lp = self._load(presolve="off", simplex_dual_edge_weight_strategy=0, simplex_scale_strategy=0, dual_simplex_cost_perturbation_multiplier=0.0)
+        pricing = _DEVEX if model.problem.heat_stores else _DANTZIG  # the cheaper rule wins on all but long decay chains
+        self._lp = self._load(presolve="off", simplex_dual_edge_weight_strategy=pricing, simplex_scale_strategy=0, dual_simplex_cost_perturbation_multiplier=0.0)
 
     def _load(self, **options: str | float) -> highspy.Highs:
         highs = highspy.Highs()

@@ -90,6 +90,11 @@ class Model:
         self.penalties: list[tuple[Ints, Values]] = []  # missed wishes and tie-breaks
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
+    def shared_slots_given(self, *data: Floats) -> int:
+        """What follows from the decisions is shared too, unless the data differ by scenario already."""
+        shared = self.problem.shared_slots
+        return shared * (self.problem.scenarios > 1 and all((x[:, :shared] == x[0, :shared]).all() for x in data))
+
     def put(self, rows: Ints, columns: Ints, factors: Values) -> None:
         """Add factors * columns to the rows; the three broadcast against each other."""
         shape = np.broadcast(rows, columns, factors).shape
