@@ -1,4 +1,5 @@
 PYTHON ?= python3
+MATERIAL ?= ../shared
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
@@ -15,6 +16,16 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# PARTS may name speed, growth, month and savings.
+bench: .venv/installed .venv-emhass/installed
+	$(BIN)/python -m hil.benchmark $(PARTS) --material $(MATERIAL) --emhass .venv-emhass/bin/python
+
+# A scratch environment: EMHASS is a peer to time, never a dependency.
+.venv-emhass/installed:
+	$(PYTHON) -m venv .venv-emhass
+	.venv-emhass/bin/python -m pip install --quiet --disable-pip-version-check emhass
+	touch $@
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

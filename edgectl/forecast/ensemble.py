@@ -20,12 +20,14 @@ class Persistence:
     fade_hours: float
 
 
-LOAD_HALF_LIFE_DAYS = 14.0
-LOAD_PERSISTENCE = (Persistence(0.3, 0.55, 1.2), Persistence(3, 0.15, 6), Persistence(30, 0.4, 60))
-OTHER_DAY_TYPE_WEIGHT = 0.5
+# Fitted on the tuning homes named in docs/benchmark.md.
+LOAD_HALF_LIFE_DAYS = 8.0
+LOAD_PERSISTENCE = (Persistence(0.15, 0.68, 1.5), Persistence(30, 0.4, 20))
+OTHER_DAY_TYPE_WEIGHT = 0.35
 PV_HALF_LIFE_DAYS = 14.0
-PV_PERSISTENCE = (Persistence(0.5, 0.75, 5), Persistence(12, 0.25, 40))
-_PV_DAWN_SHARE = 0.05  # light below this share of noon's says little about the day
+PV_PERSISTENCE = (Persistence(0.15, 0.7, 9), Persistence(6, 0.27, 100), Persistence(48, 0.06, 60))
+MEMBER_HALF_LIFE_DAYS = 28.0  # the spread needs more days than the mean
+_PV_DAWN_SHARE = 0.01  # light below this share of noon's says little about the day
 
 
 def recency(days: int, half_life_days: float) -> Floats:

@@ -83,7 +83,7 @@ class _Day:
         return np.asarray(days.ravel()[np.clip(source, 0, days.size - 1)])
 
     def probability(self) -> Floats:
-        weights = ensemble.recency(KEPT_DAYS, 2 * ensemble.LOAD_HALF_LIFE_DAYS) * self._coverage
+        weights = ensemble.recency(KEPT_DAYS, ensemble.MEMBER_HALF_LIFE_DAYS) * self._coverage
         own = weights * (1 - self._prior_share) / max(weights.sum(), 1e-12)
         return np.concatenate([own, self._prior_share * prior.WEATHER_PROBABILITY])
 

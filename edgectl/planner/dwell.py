@@ -62,7 +62,7 @@ class Relay:
 
     def __init__(self, dwell: Dwell, allowed: Floats, scenarios: int, shared_slots: int) -> None:
         self._dwell, self._allowed, self._shared_slots = dwell, allowed.astype(bool).tolist(), shared_slots
-        self.on = np.full(scenarios, dwell.was_on)
+        self.on: Flags = np.full(scenarios, dwell.was_on)
         self._held = np.full(scenarios, dwell.held_slots)
 
     def step(self, slot: int, wanted: Flags) -> Flags:

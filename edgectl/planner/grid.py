@@ -22,7 +22,9 @@ class Grid:
         fixed_kw = problem.must_run_kw + sum(problem.adjusted_kw.values())
         self.net_kw: Floats = fixed_kw + sum(a.running_kw for a in problem.appliances) - problem.generation_kw
         self._generated_kw = problem.generation_kw + np.maximum(-problem.must_run_kw, 0)  # with any unmetered PV
-        self._shared = model.shared_slots_given(self.net_kw, problem.generation_kw, problem.curtailable_kw, problem.buy, problem.sell, problem.voltage_price)
+        self._shared = model.shared_slots_given(
+            self.net_kw, problem.generation_kw, problem.curtailable_kw, problem.buy, problem.sell, problem.voltage_price
+        )
         self._balance = self._rows("balance", self.net_kw, self.net_kw)
         self.curtailed: Ints | None = None
         self._draws: list[Flow] = []
@@ -86,7 +88,9 @@ class Grid:
         if tempting.any():
             model.exclusions.append(Exclusion(imported, exported, tempting))
             ways = ((imported, most_import), (exported, most_export))
-            add_one_way(model, self._columns, self._rows, tempting, self.net_kw + problem.curtailable_kw, self._draws, ways)
+            add_one_way(
+                model, self._columns, self._rows, tempting, self.net_kw + problem.curtailable_kw, self._draws, ways
+            )
         if problem.peak:
             self._add_peak_charge(problem.peak, imported)
 

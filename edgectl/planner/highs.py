@@ -47,8 +47,15 @@ class Solver:
             *(cost * self._scale, self.lower, self.upper, *self._row_bounds),
             *(starts.astype(np.int32), rows.astype(np.int32), factors, np.zeros(model.columns.size, np.int32)),
         )
-        pricing = _DEVEX if model.problem.heat_stores else _DANTZIG  # the cheaper rule wins on all but long decay chains
-        self._lp = self._load(presolve="off", simplex_dual_edge_weight_strategy=pricing, simplex_scale_strategy=0, dual_simplex_cost_perturbation_multiplier=0.0)
+        pricing = (
+            _DEVEX if model.problem.heat_stores else _DANTZIG
+        )  # the cheaper rule wins on all but long decay chains
+        self._lp = self._load(
+            presolve="off",
+            simplex_dual_edge_weight_strategy=pricing,
+            simplex_scale_strategy=0,
+            dual_simplex_cost_perturbation_multiplier=0.0,
+        )
 
     def _load(self, **options: str | float) -> highspy.Highs:
         highs = highspy.Highs()

@@ -1,0 +1,1 @@
+"""`make bench`: speed, growth, memory and savings, measured in one run."""

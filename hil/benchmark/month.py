@@ -1,0 +1,32 @@
+"""The daemon's memory over a simulated month, over the wire."""
+
+import argparse
+from datetime import date
+from pathlib import Path
+
+from edgectl.series.clock import DAY_S
+from hil.bench import Bench
+from hil.benchmark.material import case_site, home
+from hil.commands.shared import progress
+from hil.memory import rss_mb
+from hil.replay import replay_of
+
+_DAYS = 30
+
+
+def measure(arguments: argparse.Namespace) -> list[list[str]]:
+    site = case_site(arguments.material, "hil-day")
+    replay = replay_of(site, home(arguments.material, site, "033"), Path("033"), date(2012, 9, 1), _DAYS)
+    rows = [["day", "MB now", "MB at peak", "missed slots", "missed deadlines", "limit violations"]]
+    with Bench(replay, 60) as bench, progress("month", replay.period.rows) as bar:
+        bench.start_daemon()
+        assert bench.daemon
+        for day in range(1, _DAYS + 1):
+            bench.run_until(replay.period.start_s + day * DAY_S)
+            bar.update(DAY_S // site.slot_s)
+            if day == 1 or day % 5 == 0:
+                record = bench.record()
+                sizes = [f"{rss_mb(bench.daemon.pid, peak=peak):.1f}" for peak in (False, True)]
+                counts = (record.extras["missed_slots"], record.missed_deadlines, record.extras["limit_violations"])
+                rows.append([str(day), *sizes, *map(str, counts)])
+    return rows
