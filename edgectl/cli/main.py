@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -21,6 +22,8 @@ def _commands(wanted: str) -> dict[str, str]:
 
 def main(words: list[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small; its threads only cost memory
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     words = sys.argv[1:] if words is None else words
     parser = argparse.ArgumentParser(prog="edgectl", description="A home energy controller.")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)

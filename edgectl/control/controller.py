@@ -20,14 +20,11 @@ from edgectl.forecast.history import History
 from edgectl.forecast.scenarios import Forecast, forecast
 from edgectl.planner.plan import NoPlan, Plan
 from edgectl.planner.problem import Problem
-from edgectl.series.clock import DAY_S, HOUR_S, slot_start_s
+from edgectl.series.clock import DAY_S, slot_start_s
 from edgectl.series.series import Series
 from edgectl.site.loads import Adjustable, Program
 from edgectl.site.schema import Site
 
-# A two-stage plan lets each scenario act as if it knew its future from the second slot on, so it puts off
-# decisions that it cannot really put off. Sharing the first hours curbs that, and makes the model smaller.
-SHARED_HOURS = 2.0
 # A rolling plan is redone every slot, so proving its last percent is not worth a Raspberry Pi's time.
 _NEGLIGIBLE_SHARE = 0.05
 
@@ -98,16 +95,15 @@ class Controller:
         if np.isnan(prices.buy + prices.sell).any():
             raise NoPlan("there are no prices for today or the last seven days")
 
-        shared_slots = min(max(round(SHARED_HOURS * HOUR_S / site.slot_s), 1), slots)
         columns = {name: values.copy() for name, values in ahead.columns.items()}
-        for values in columns.values():
-            values[:, :shared_slots] = ahead.probability @ values[:, :shared_slots]
+        for values in columns.values():  # the regulator meets this slot's error, so the plan need not hedge it
+            values[:, 0] = ahead.probability @ values[:, 0]
         shape = columns["load_kw"].shape
         columns |= {name: np.broadcast_to(values[:slots], shape) for name, values in with_prices({}, prices).items()}
         columns = complete(site, columns, start_s + site.slot_s * np.arange(slots))
         self._expected = {name: float(values[0, 0]) for name, values in columns.items()}
 
-        outlook = Outlook(start_s, ahead.probability, columns, shared_slots, prices.buy[slots:])
+        outlook = Outlook(start_s, ahead.probability, columns, prices.buy[slots:])
         soc = {name: reading.soc for name, reading in self.snapshot.batteries.items()}
         problem = build_problem(site, outlook, self.state, soc, now_s)
         return replace(problem, effort=replace(problem.effort, negligible_cost=_NEGLIGIBLE_SHARE * _turnover(problem)))

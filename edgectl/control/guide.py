@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass, field
 
-import numpy as np
-
 from edgectl.planner.plan import SKIPPED, Plan
 from edgectl.planner.problem import Problem, Storage
 
@@ -35,13 +33,10 @@ class Guide:
 
 
 def guide_for(problem: Problem, plan: Plan, slot: int) -> Guide:
-    """Past the shared slots it follows the likeliest scenario."""
+    """Past the first slot it follows the likeliest scenario."""
     at = (problem.likeliest, slot)
-    accepted_peak_kw = 0.0
-    if problem.peak:  # what every scenario draws is paid for in any case
-        import_kw = plan.outcome.grid_kw[:, problem.peak.month == problem.peak.month[slot]]
-        means_kw = np.add.reduceat(import_kw, np.arange(0, import_kw.shape[1], problem.peak.interval_slots), axis=1)
-        accepted_peak_kw = float(means_kw.max(axis=1).min()) / problem.peak.interval_slots
+    # What every scenario draws is paid for in any case.
+    accepted_peak_kw = float(plan.outcome.peak_kw[:, problem.peak.month[slot]].min()) if problem.peak else 0
     return Guide(
         load_kw={name: float(power_kw[at]) for name, power_kw in plan.outcome.load_kw.items()},
         steps_left={

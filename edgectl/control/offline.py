@@ -33,7 +33,10 @@ def read_feed(site: Site, file: str, names: tuple[str, ...]) -> Series | None:
 def on_slots(site: Site, series: Series, start_s: int, slots: int, prices: Series | None) -> Series:
     """The series on the site's slots. Its own prices win over those of the tariff's file."""
     columns = prices.cut(start_s, site.slot_s, slots).columns if prices else {}
-    return Series(start_s, site.slot_s, slots, columns | series.cut(start_s, site.slot_s, slots).columns)
+    columns |= series.cut(start_s, site.slot_s, slots).columns
+    if not site.needs_outside_c:
+        columns.pop("outside_c", None)  # so that a gap in it is no obstacle
+    return Series(start_s, site.slot_s, slots, columns)
 
 
 def require_for(site: Site, path: Path, series: Series) -> None:

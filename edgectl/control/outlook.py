@@ -21,7 +21,6 @@ class Outlook:
     start_s: int
     probability: Floats
     columns: dict[str, Floats]
-    shared_slots: int = 1
     buy_beyond: Floats | None = None  # a day's prices after the horizon, when time goes on past it
 
 

@@ -38,7 +38,6 @@ def build_problem(site: Site, outlook: Outlook, state: State, soc: dict[str, flo
         import_limit_kw=site.grid.import_limit_kw,
         export_limit_kw=site.grid.export_limit_kw,
         export=site.grid.export,
-        shared_slots=outlook.shared_slots,
         storages=tuple(_storage(horizon, b, state, soc[b.name], expected) for b in site.battery if b.name in soc),
         demands=tuple(demand(horizon, load, state.of(load.name)) for load in site.load if isinstance(load, EnergyLoad)),
         appliances=appliances(horizon, state),

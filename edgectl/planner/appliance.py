@@ -92,7 +92,7 @@ def _add_step(
     model.penalties.append((skip, weights.miss[appliance.priority] * total_kw * problem.hours))
     if link:
         _add_link(model, name, this, link)
-    model.choices.append(Choice(this.columns, _rounding(this, link, problem.shared_slots)))
+    model.choices.append(Choice(this.columns, _rounding(this, link)))
     return this
 
 
@@ -108,7 +108,7 @@ def _add_link(model: Model, name: tuple[str, int, int], this: Placed, link: _Lin
         model.put(row, link.before.columns[:, -1:], -1)
 
 
-def _rounding(this: Placed, link: _Link | None, shared_slots: int) -> Callable[[Floats], Floats]:
+def _rounding(this: Placed, link: _Link | None) -> Callable[[Floats], Floats]:
     def rounded(values: Floats) -> Floats:
         """The median start among those that fit the step before, which is whole by now."""
         weight = values[this.columns] + 1e-9
@@ -117,7 +117,7 @@ def _rounding(this: Placed, link: _Link | None, shared_slots: int) -> Callable[[
             chosen = values[link.before.columns].argmax(axis=1)
             wait = this.slots - link.before.ends(link.end_if_skipped)[chosen][:, None]
             starts *= (wait >= 0) & (wait <= (INF if link.max_pause_slots is None else link.max_pause_slots))
-        shared = this.slots < shared_slots
+        shared = this.slots == 0
         starts[:, ~shared if starts[0, shared].sum() >= 0.5 else shared] *= 1e-9  # all scenarios must agree
         weight[:, -1] = (weight[:, -1] > 0.5) | ~starts.any(axis=1)
         starts[weight[:, -1] > 0] = 0

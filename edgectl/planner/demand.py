@@ -44,7 +44,7 @@ def add_demand(model: Model, grid: Grid, weights: Weights, demand: Demand) -> Ca
         if not demand.dwell.binds:
             model.choices.append(Choice(on, lambda values: _rounded(demand, values[level])))
         else:
-            model.choices.append(Choice(on, lambda values: _in_runs(demand, values[on], allowed, problem.shared_slots)))
+            model.choices.append(Choice(on, lambda values: _in_runs(demand, values[on], allowed)))
     return lambda values: values[level] * demand.power_kw
 
 
@@ -86,10 +86,10 @@ def _rounded(demand: Demand, level: Floats) -> Floats:
     return on
 
 
-def _in_runs(demand: Demand, relaxed: Floats, allowed: Floats, shared_slots: int) -> Floats:
+def _in_runs(demand: Demand, relaxed: Floats, allowed: Floats) -> Floats:
     """Sum-up rounding that never leaves a rest too short for a run, or too late for one."""
     dwell, on = demand.dwell, np.zeros_like(relaxed)
-    relay = Relay(dwell, allowed, len(relaxed), shared_slots)
+    relay = Relay(dwell, allowed, len(relaxed))
     task_at = {slot: task for task in demand.tasks for slot in range(task.first_slot, task.end_slot)}
     for slot in range(relaxed.shape[1]):
         wanted = np.zeros(len(relaxed), bool)

@@ -60,13 +60,13 @@ def _put_recent(model: Model, rows: Ints, start: Ints, length: int) -> None:
 class Relay:
     """Walks each scenario's relay through the slots, for the rounding rules that must respect the minimum times."""
 
-    def __init__(self, dwell: Dwell, allowed: Floats, scenarios: int, shared_slots: int) -> None:
-        self._dwell, self._allowed, self._shared_slots = dwell, allowed.astype(bool).tolist(), shared_slots
+    def __init__(self, dwell: Dwell, allowed: Floats, scenarios: int) -> None:
+        self._dwell, self._allowed = dwell, allowed.astype(bool).tolist()
         self.on: Flags = np.full(scenarios, dwell.was_on)
         self._held = np.full(scenarios, dwell.held_slots)
 
     def step(self, slot: int, wanted: Flags) -> Flags:
-        if slot < self._shared_slots:
+        if slot == 0:  # all scenarios must agree
             wanted = np.full(len(wanted), wanted.any())
         may_start = all(self._allowed[slot : slot + self._dwell.min_on_slots])
         on = np.where(self._held > 0, self.on, wanted & (self.on | may_start)) & self._allowed[slot]

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgectl.planner.cuts import add_one_way, add_overdraw
 from edgectl.planner.flow import Flow
-from edgectl.planner.model import INF, Exclusion, Model, Values
+from edgectl.planner.model import INF, Exclusion, Model, Values, alike_at_first
 from edgectl.planner.problem import PeakCharge
 from edgectl.planner.weights import Weights
 from edgectl.series.clock import Ints
@@ -22,7 +22,7 @@ class Grid:
         fixed_kw = problem.must_run_kw + sum(problem.adjusted_kw.values())
         self.net_kw: Floats = fixed_kw + sum(a.running_kw for a in problem.appliances) - problem.generation_kw
         self._generated_kw = problem.generation_kw + np.maximum(-problem.must_run_kw, 0)  # with any unmetered PV
-        self._shared = model.shared_slots_given(
+        self._share = alike_at_first(
             self.net_kw, problem.generation_kw, problem.curtailable_kw, problem.buy, problem.sell, problem.voltage_price
         )
         self._balance = self._rows("balance", self.net_kw, self.net_kw)
@@ -32,10 +32,10 @@ class Grid:
         self._supplies: list[Flow] = []
 
     def _columns(self, name: Hashable, lower: Values, upper: Values) -> Ints:
-        return self._model.columns.per_slot(name, lower, upper, self._model.horizon, self._shared)
+        return self._model.columns.per_slot(name, lower, upper, self._model.horizon, share=self._share)
 
     def _rows(self, name: Hashable, lower: Values, upper: Values) -> Ints:
-        return self._model.rows.per_slot(name, lower, upper, self._model.horizon, self._shared)
+        return self._model.rows.per_slot(name, lower, upper, self._model.horizon, share=self._share)
 
     def draw(self, flow: Flow) -> None:
         flow.put(self._model, self._balance, -1)

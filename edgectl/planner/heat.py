@@ -7,7 +7,7 @@ import numpy as np
 from edgectl.planner.dwell import Relay, add_dwell, may_be_on
 from edgectl.planner.flow import Flow
 from edgectl.planner.grid import Grid
-from edgectl.planner.model import INF, Choice, Model
+from edgectl.planner.model import INF, Choice, Model, alike_at_first
 from edgectl.planner.problem import HeatStore
 from edgectl.planner.weights import Weights
 from edgectl.series.series import Floats
@@ -21,15 +21,15 @@ def add_heat_store(model: Model, grid: Grid, weights: Weights, store: HeatStore)
     model.penalties.append((level, weights.tie * store.power_kw * problem.hours))
 
     # The temperature is a part inside the band, plus a part above it, less a part below it.
-    shared = model.shared_slots_given(store.drift_k)
-    parts = [(model.columns.per_slot((name, "inside"), store.min_c, store.max_c, horizon, shared), 1)]
+    share = alike_at_first(store.drift_k)
+    parts = [(model.columns.per_slot((name, "inside"), store.min_c, store.max_c, horizon, share=share), 1)]
     kwh_per_k = problem.hours / abs(store.rise_k_per_kw)
     for side, sign in (("above", 1), ("below", -1)):
-        parts.append((model.columns.per_slot((name, side), 0, INF, horizon, shared), sign))
+        parts.append((model.columns.per_slot((name, side), 0, INF, horizon, share=share), sign))
         model.penalties.append((parts[-1][0], weights.miss[store.priority] * kwh_per_k * problem.hours))
     drift_k = store.drift_k.copy()
     drift_k[:, 0] += store.retention * store.temperature_c
-    rows = model.rows.per_slot((name, "temperature"), drift_k, drift_k, horizon, shared)
+    rows = model.rows.per_slot((name, "temperature"), drift_k, drift_k, horizon, share=share)
     for part, sign in parts:
         model.put(rows, part, sign)
         model.put(rows[:, 1:], part[:, :-1], -sign * store.retention)
@@ -37,7 +37,7 @@ def add_heat_store(model: Model, grid: Grid, weights: Weights, store: HeatStore)
 
     def rounded(values: Floats) -> Floats:
         ideal_c = np.sum([sign * values[part] for part, sign in parts], axis=0)
-        return _rounded(store, allowed, ideal_c, problem.shared_slots)
+        return _rounded(store, allowed, ideal_c)
 
     if not store.modulating:
         grid.note_whole(flow)
@@ -46,7 +46,7 @@ def add_heat_store(model: Model, grid: Grid, weights: Weights, store: HeatStore)
     return lambda values: values[level] * store.power_kw
 
 
-def _rounded(store: HeatStore, allowed: Floats, ideal_c: Floats, shared_slots: int) -> Floats:
+def _rounded(store: HeatStore, allowed: Floats, ideal_c: Floats) -> Floats:
     """A thermostat that follows the ideal temperatures, and acts in time to stay inside the band."""
     sign = np.sign(store.rise_k_per_kw)  # mirrors cooling into heating
     rise_k, drift_k, ideal_c = abs(store.rise_k_per_kw) * store.power_kw, sign * store.drift_k, sign * ideal_c
@@ -57,7 +57,7 @@ def _rounded(store: HeatStore, allowed: Floats, ideal_c: Floats, shared_slots: i
         catch_up_c = (needed_c[:, slot + 1] - drift_k[:, slot + 1] - rise_k * allowed[slot + 1]) / store.retention
         needed_c[:, slot] = np.maximum(needed_c[:, slot], catch_up_c)
 
-    relay, on = Relay(store.dwell, allowed, scenarios, shared_slots), np.zeros((scenarios, slots))
+    relay, on = Relay(store.dwell, allowed, scenarios), np.zeros((scenarios, slots))
     temperature_c = np.full(scenarios, sign * store.temperature_c)
     for slot in range(slots):
         if_off_c = store.retention * temperature_c + drift_k[:, slot]

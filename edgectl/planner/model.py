@@ -1,6 +1,6 @@
 """A sparse MILP over scenarios and slots, built from numpy blocks.
 
-Columns and rows come as (scenarios, slots) arrays of indices. In the shared slots all scenarios hold the same index,
+Columns and rows come as (scenarios, slots) arrays of indices. In the first slot all scenarios hold the same index,
 so non-anticipativity (Yao 9f) costs no rows.
 """
 
@@ -38,17 +38,14 @@ class Exclusion:
 class Axis:
     """The columns, or the rows, of a model."""
 
-    def __init__(self, scenarios: int, shared_slots: int) -> None:
-        self._scenarios, self._shared_slots = scenarios, shared_slots
+    def __init__(self, scenarios: int) -> None:
+        self._scenarios = scenarios
         self._bounds: list[tuple[Ints, Values, Values]] = []
         self.size = 0
         self.blocks: dict[Hashable, tuple[int | None, Ints]] = {}  # by name: the first slot and the indices
 
-    def per_slot(
-        self, name: Hashable, lower: Values, upper: Values, slots: range, shared_slots: int | None = None
-    ) -> Ints:
-        shared = (self._shared_slots if shared_slots is None else shared_slots) - slots.start
-        return self._add(name, lower, upper, slots.start, len(slots), min(max(shared, 0), len(slots)))
+    def per_slot(self, name: Hashable, lower: Values, upper: Values, slots: range, *, share: bool = True) -> Ints:
+        return self._add(name, lower, upper, slots.start, len(slots), int(share and 0 in slots))
 
     def per_scenario(self, name: Hashable, lower: Values, upper: Values, count: int = 1) -> Ints:
         return self._add(name, lower, upper, None, count, 0)
@@ -81,19 +78,14 @@ class Model:
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.horizon = range(problem.slots)
-        self.columns = Axis(problem.scenarios, problem.shared_slots)
-        self.rows = Axis(problem.scenarios, problem.shared_slots)
+        self.columns = Axis(problem.scenarios)
+        self.rows = Axis(problem.scenarios)
         self.choices: list[Choice] = []
         self.exclusions: list[Exclusion] = []
         self.payments: list[tuple[Ints, Values]] = []  # money: the plan's objective
         self.estimates: list[tuple[Ints, Values]] = []  # money that falls after the horizon
         self.penalties: list[tuple[Ints, Values]] = []  # missed wishes and tie-breaks
         self._entries: list[tuple[Ints, Ints, Floats]] = []
-
-    def shared_slots_given(self, *data: Floats) -> int:
-        """What follows from the decisions is shared too, unless the data differ by scenario already."""
-        shared = self.problem.shared_slots
-        return shared * (self.problem.scenarios > 1 and all((x[:, :shared] == x[0, :shared]).all() for x in data))
 
     def put(self, rows: Ints, columns: Ints, factors: Values) -> None:
         """Add factors * columns to the rows; the three broadcast against each other."""
@@ -121,3 +113,8 @@ class Model:
         kept = np.flatnonzero((np.abs(factors) > 1e-9) & in_use[columns])
         order = kept[np.argsort(columns[kept], kind="stable")]
         return np.searchsorted(columns[order], np.arange(self.columns.size + 1)), rows[order], factors[order]
+
+
+def alike_at_first(*data: Floats) -> bool:
+    """What follows from the first slot's decisions is shared too, unless the data differ by scenario already."""
+    return all(len(values) == 1 or (values[:, 0] == values[0, 0]).all() for values in data)

@@ -143,7 +143,6 @@ class Problem:
     import_limit_kw: float = np.inf
     export_limit_kw: float = np.inf
     export: ExportRule = "any"
-    shared_slots: int = 1  # all scenarios decide alike in these (Yao 9f)
     storages: tuple[Storage, ...] = ()
     demands: tuple[Demand, ...] = ()
     appliances: tuple[Appliance, ...] = ()  # each after the one that it follows

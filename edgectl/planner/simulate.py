@@ -49,17 +49,28 @@ def simulate(problem: Problem, schedule: Schedule) -> Outcome:
             shortfall[battery.name] = lacking * battery.capacity_kwh
     if problem.scenarios > 1:
         for name, power_kw in (load_kw | schedule.battery_kw).items():
-            shared_kw = power_kw[:, : problem.shared_slots]
-            agrees = name in problem.adjusted_kw or _between(shared_kw, shared_kw[0], shared_kw[0])
+            agrees = name in problem.adjusted_kw or np.ptp(power_kw[:, 0]) <= _SLACK
             _need(agrees, name, "acts on a future that is not known yet")
 
     grid_kw, over_limit_kw = _grid(problem, schedule, load_kw)
     bill = energy(grid_kw * np.where(grid_kw > 0, problem.buy, problem.sell))
+    peak_kw = np.zeros((problem.scenarios, 0))
     if problem.peak:
-        bill += expected(_peak_charge(problem.peak, np.maximum(grid_kw, 0)))
+        peak_kw = _peaks_kw(problem.peak, np.maximum(grid_kw, 0))
+        bill += problem.peak.price_per_kw * expected(np.maximum(peak_kw - problem.peak.paid_kw, 0).sum(axis=1))
     voltage_cost = energy(problem.voltage_price * np.maximum(-grid_kw - problem.export_threshold_kw, 0))
     return Outcome(
-        grid_kw, load_kw, soc, temperature_c, bill, wear, voltage_cost, shortfall, discomfort, energy(over_limit_kw)
+        grid_kw,
+        load_kw,
+        soc,
+        temperature_c,
+        peak_kw,
+        bill,
+        wear,
+        voltage_cost,
+        shortfall,
+        discomfort,
+        energy(over_limit_kw),
     )
 
 
@@ -79,12 +90,11 @@ def _grid(problem: Problem, schedule: Schedule, load_kw: dict[str, Floats]) -> t
     return grid_kw, np.maximum(np.maximum(grid_kw - problem.import_limit_kw, -grid_kw - problem.export_limit_kw), 0)
 
 
-def _peak_charge(peak: PeakCharge, import_kw: Floats) -> Floats:
+def _peaks_kw(peak: PeakCharge, import_kw: Floats) -> Floats:
     firsts = np.flatnonzero(np.diff(peak.interval, prepend=-1))
     means_kw = np.add.reduceat(import_kw, firsts, axis=1) / peak.interval_slots
     means_kw[:, 0] += peak.spent_kw
-    peaks_kw = np.maximum.reduceat(means_kw, np.flatnonzero(np.diff(peak.month[firsts], prepend=-1)), axis=1)
-    return np.asarray(peak.price_per_kw * np.maximum(peaks_kw - peak.paid_kw, 0).sum(axis=1))
+    return np.maximum.reduceat(means_kw, np.flatnonzero(np.diff(peak.month[firsts], prepend=-1)), axis=1)
 
 
 def _soc(problem: Problem, storage: Storage, power_kw: Floats) -> Floats:

@@ -74,7 +74,7 @@ def solve(problem: Problem, warm: WarmStart | None = None) -> Plan:
         raise NoPlan(f"the plan costs {outcome.objective:.4f}, not the {payment @ values:.4f} that the solver claims")
 
     duals = solver.duals(best)
-    copies = np.where(np.arange(problem.slots) < problem.shared_slots, problem.scenarios, 1)
+    copies = np.where(np.arange(problem.slots) == 0, problem.scenarios, 1)  # the first row is one for all
     stored_value = {name: -duals[rows].sum(axis=0) / copies for name, (_, rows) in batteries.items()}
     gap = max(best.objective - search.bound, 0) / max(abs(outcome.objective), negligible)
 

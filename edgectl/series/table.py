@@ -67,7 +67,7 @@ class Table:
 
 def read_table(path: Path) -> Table:
     """Read the table whose header has a `time` column; headers are folded to lower case."""
-    text = read_text(path, LIMIT_MB)
+    text = read_text(path, LIMIT_MB, "latin-1")  # any code page will do, as times and numbers are ASCII
     skipped, separator = _find_header(path, text)
     stream = io.StringIO(text)
     for _ in range(skipped):

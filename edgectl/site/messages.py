@@ -48,7 +48,9 @@ def explain(complaint: str, document: dict[str, Any]) -> tuple[str, str]:
     if found := re.fullmatch(r"Expected `(?:float|int)` ([<>]=?) (.*)", cause):
         return path, _out_of_range(path, value, found[1], float(found[2]))
     if found := re.fullmatch(r"Expected `(array|str)` of length ([<>])= (.*)", cause):
-        size = f"at {'most' if found[2] == '<' else 'least'} {found[3]}"
+        if found.group(2, 3) == (">", "1"):
+            return path, "it is empty. Fill it in"
+        size = f"at most {found[3]}"
         return path, f"it must have {size} {'entries' if found[1] == 'array' else 'characters'}"
     if "datetime" in cause:
         return path, f"{value!r} is not {_TYPE_WORDS['datetime']}. Write it so"

@@ -9,7 +9,7 @@ from pytest import approx
 
 from edgectl.control.offline import problem_over
 from edgectl.errors import InputError
-from edgectl.planner.highs import WarmStart
+from edgectl.planner.highs import Solver, WarmStart
 from edgectl.planner.plan import NoPlan
 from edgectl.planner.problem import Effort
 from edgectl.planner.solve import check_size, solve
@@ -164,6 +164,16 @@ def test_a_solve_out_of_time_says_so_and_leaves_the_next_unaffected():
     with pytest.raises(NoPlan, match="time_limit_seconds"):
         solve(replace(problem, effort=Effort(time_limit_s=1e-9)), warm)
     assert solve(problem, warm).outcome.objective == approx(expected)
+
+
+def test_a_solve_that_runs_out_of_time_gives_its_best_valid_plan(monkeypatch):
+    loads = [HEATER | {"name": name, "window": "00:00-03:00"} for name in "abc"]
+    problem = make_problem(make_site(pv=[ROOF], load=loads), pv_kw=[4.5, 4.5, 0])  # relaxed, all three fit the sun
+    assert solve(problem).status == "optimal"
+    monkeypatch.setattr(Solver, "branch_and_bound", lambda *_: (None, -np.inf))  # stopped before it found anything
+    hurried = solve(problem)
+    assert (hurried.status, sum(hurried.outcome.shortfall_kwh.values())) == ("feasible", 0)
+    assert hurried.outcome.bill * (1 - hurried.gap) <= 1.5 * 0.3 <= hurried.outcome.bill + 1e-6
 
 
 def test_a_problem_past_the_size_limit_is_refused():

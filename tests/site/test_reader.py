@@ -58,10 +58,15 @@ def test_a_broken_file_is_refused(tmp_path, text, words):
         read(tmp_path, text)
 
 
-@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-le"])
 def test_a_file_from_windows_reads_the_same(tmp_path, encoding):
     text = HOME.replace('"home"', '"Müller"')
     assert read(tmp_path, text.replace("\n", "\r\n").replace("08:00", "8:00"), encoding) == read(tmp_path, text)
+
+
+def test_a_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(InputError, match="line 3: this is not UTF-8"):
+        read(tmp_path, HOME.replace('"home"', '"Müller"'), "cp1252")
 
 
 def test_only_the_daemon_needs_devices_and_a_broker(tmp_path):
