@@ -1,6 +1,7 @@
 """Plan the cheapest schedule over a series of load, PV and prices."""
 
 import argparse
+from collections import Counter
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -46,7 +47,8 @@ def _actions(answer: dict[str, Any], slot_hours: float) -> list[list[str]]:
             if doing:
                 kwh = slot_hours * sum((s["load_kw"] | s["battery_kw"]).get(name, s["curtailed_kw"]) for s in stretch)
                 start, hours = stretch[0]["time"][:16].replace("T", " "), len(stretch) * slot_hours
-                rows.append([start, f"{hours:.3g}", name, f"{abs(kwh):.2f}", stretch[0]["reasons"][name]])
+                why = Counter(slot["reasons"][name] for slot in stretch).most_common(1)[0][0]
+                rows.append([start, f"{hours:.3g}", name, f"{abs(kwh):.2f}", why])
     return [["from", "hours", "asset", "kWh", "why"], *sorted(rows)]
 
 

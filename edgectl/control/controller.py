@@ -1,5 +1,6 @@
 """Algorithm 1 of Yao et al. as a state machine. The daemon and the backtest drive the same one."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
@@ -22,7 +23,8 @@ from edgectl.planner.plan import NoPlan, Plan
 from edgectl.planner.problem import Problem
 from edgectl.series.clock import DAY_S, slot_start_s
 from edgectl.series.series import Series
-from edgectl.site.loads import Adjustable, Program
+from edgectl.site.loads import Adjustable, Program, TaskLoad, Thermal
+from edgectl.site.occurrences import occurrences
 from edgectl.site.schema import Site
 
 # A rolling plan is redone every slot, so proving its last percent is not worth a Raspberry Pi's time.
@@ -88,7 +90,7 @@ class Controller:
         """For the slot of the last observation."""
         site, now_s = self.site, self.snapshot.time_s
         start_s = slot_start_s(now_s, site.slot_s, site.zone)
-        slots = site.horizon_slots
+        slots = horizon_slots(site, now_s)
         self.forecast = ahead = forecast(site, self._history, start_s, slots, site.planner.scenarios, self.weather)
         self.accuracy.predicted(start_s, ahead.probability, ahead.columns)
         prices = prices_ahead(site, self.prices, start_s, slots + DAY_S // site.slot_s)
@@ -106,7 +108,8 @@ class Controller:
         outlook = Outlook(start_s, ahead.probability, columns, prices.buy[slots:])
         soc = {name: reading.soc for name, reading in self.snapshot.batteries.items()}
         problem = build_problem(site, outlook, self.state, soc, now_s)
-        return replace(problem, effort=replace(problem.effort, negligible_cost=_NEGLIGIBLE_SHARE * _turnover(problem)))
+        effort = replace(problem.effort, negligible_cost=_NEGLIGIBLE_SHARE * _turnover(problem), proves=False)
+        return replace(problem, effort=effort)
 
     def adopt(self, problem: Problem, plan: Plan) -> None:
         self.planned, self._failed = (problem, plan), False
@@ -129,6 +132,8 @@ class Controller:
                 record.shed_s = self.snapshot.time_s
             if isinstance(load, Program) and level and load.name in self.snapshot.loads:
                 record.steps_begun += not timeline(load, self.site.slot_s).running(record)
+            if isinstance(load, Thermal):
+                record.recovering = load.name in decision.urgent and (record.recovering or not record.level)
             self._note(load.name, level)
         for battery in self.site.battery:
             if battery.min_run_kw:
@@ -170,6 +175,18 @@ class Controller:
         if slot == 1 and self.mode == "plan" and into_s < min(problem.effort.time_limit_s + 5, problem.slot_s / 2):
             return replace(guide_for(problem, plan, 0), load_kw=running_kw)
         return guide_for(problem, plan, int(slot))
+
+
+def horizon_slots(site: Site, now_s: float) -> int:
+    """A short horizon is stretched, up to a day, to the deadlines of open tasks: they may have to share the fuse."""
+    tasks = (
+        task
+        for load in site.load
+        if isinstance(load, TaskLoad)
+        for task in occurrences(load, now_s, now_s + 1, site.zone)
+    )
+    last_s = max((task.closes_s for task in tasks), default=now_s)
+    return max(site.horizon_slots, math.ceil(min(last_s - now_s, DAY_S) / site.slot_s))
 
 
 def _turnover(problem: Problem) -> float:

@@ -72,13 +72,18 @@ def update(site: Site, load: Load, progress: Progress, snapshot: Snapshot, outsi
         if reading.plugged and progress.plugged is False:
             progress.delivered_kwh = 0  # it has been driven
         progress.plugged = reading.plugged
-        progress.soc = reading.soc if reading.plugged is not False else None
+        if reading.soc is not None or reading.plugged is False:  # a sleeping car stops reporting: count on from there
+            progress.soc = reading.soc if reading.plugged is not False else None
     return miss
 
 
 def _count(site: Site, load: TaskLoad, progress: Progress, power_kw: float, seconds: float) -> None:
     if not isinstance(load, Program):
         progress.delivered_kwh += power_kw * seconds / HOUR_S
+        if isinstance(load, Car) and progress.soc is not None:
+            progress.soc = min(
+                progress.soc + power_kw * seconds / HOUR_S * load.charge_efficiency / load.capacity_kwh, 1
+            )
         return
     line = timeline(load, site.slot_s)
     if segment := line.running(progress):
@@ -123,6 +128,8 @@ def _move_on(site: Site, load: TaskLoad, progress: Progress, now_s: float, readi
     if old and new and old.overlaps(new.opens_s, new.closes_s) and (missing_kwh or old.once or not new.once):
         return None  # the same task in an edited window
     progress.delivered_kwh = progress.powered_s = progress.steps_begun = 0
+    if not progress.plugged:
+        progress.soc = None  # it may have been driven
     return Miss(load.name, old.closes_s, missing_kwh) if old and missing_kwh else None
 
 

@@ -7,9 +7,8 @@ from edgectl.control.guide import Band, Guide
 from edgectl.control.peak import import_allowance_kw
 from edgectl.control.snapshot import Commands, Snapshot
 from edgectl.control.state import State
-from edgectl.control.wishes import Claim, Wish, wish
+from edgectl.control.wishes import Claim, Wish, may_run_unseen, wish
 from edgectl.series.clock import HOUR_S
-from edgectl.site.loads import Program
 from edgectl.site.schema import Battery, Site
 
 _METER_NOISE_KW = 0.05  # a plan may sit exactly on a limit; noise alone must not open a relay
@@ -28,6 +27,7 @@ class Situation:
 class Decision:
     commands: Commands
     shed: frozenset[str]
+    urgent: frozenset[str]
 
 
 def regulate(site: Site, guide: Guide, state: State, situation: Situation) -> Decision:
@@ -63,10 +63,14 @@ def regulate(site: Site, guide: Guide, state: State, situation: Situation) -> De
         limits_kw = _generation_limits(site, snapshot, allowed_kw)
 
     levels = {name: given.level for name, given in granted.items()}
-    for load in site.load:  # a relay that does not answer is told to stop, unless a program is under way
-        levels.setdefault(load.name, state.of(load.name).level if isinstance(load, Program) else 0)
+    for load in site.load:  # a relay that does not answer stays as it is, until its task is done or over
+        progress = state.of(load.name)
+        levels.setdefault(load.name, progress.level * may_run_unseen(site, load, progress, now_s))
+    urgent = frozenset(name for name, given in granted.items() if given.claim == Claim.URGENT)
     shed = frozenset(name for name, wanted in wishes.items() if wanted.level and not levels[name])
-    return Decision(Commands(battery_kw, limits_kw, levels, min(hold_s, _SHED_REST_S) if shed else hold_s), shed)
+    return Decision(
+        Commands(battery_kw, limits_kw, levels, min(hold_s, _SHED_REST_S) if shed else hold_s), shed, urgent
+    )
 
 
 def _range_kw(battery: Battery, soc: float, hours: float) -> tuple[float, float]:

@@ -21,6 +21,7 @@ class Progress(msgspec.Struct, omit_defaults=True):
     soc: float | None = None
     plugged: bool | None = None
     temperature_c: float | None = None
+    recovering: bool = False  # it was started because it had left its comfort band
     unexplained_kw: float = 0  # heat that the sensor shows and the model lacks
 
 

@@ -59,6 +59,18 @@ def wish(site: Site, load: Load, state: State, guide: Guide, now_s: float, drawn
     return replace(kept, hold_s=min(held_s, wanted.hold_s))
 
 
+def may_run_unseen(site: Site, load: Load, progress: Progress, now_s: float) -> bool:
+    """Whether a load whose device has fallen silent may stay on. It may still hear a command to stop."""
+    unseen_s = now_s - (progress.counted_s or now_s)
+    if isinstance(load, Program):
+        segment = timeline(load, site.slot_s).running(progress)
+        return bool(segment and progress.powered_s + unseen_s < segment.end_s)
+    if isinstance(load, EnergyLoad):
+        unseen_kwh = load.power_kw * progress.level * unseen_s / HOUR_S
+        return bool(open_task(site, load, progress, now_s)) and unseen_kwh < remaining_kwh(load, progress)
+    return isinstance(load, Adjustable) or _thermal(site, load, progress, Guide({load.name: 1}), now_s).level > 0
+
+
 def _wall_s(site: Site, now_s: float) -> Ints:
     return np.array([int(now_s) + offset_s(now_s, site.zone)])
 
@@ -99,7 +111,7 @@ def _program(site: Site, load: Program, state: State, guide: Guide, now_s: float
         return Wish(power_kw, 1, power_kw, Claim.HELD, phase_s)
     upcoming = line.upcoming(progress)
     step = upcoming[0]
-    spare_s = task.closes_s - now_s - (upcoming[-1].end_s - step.begin_s)
+    spare_s = _finish_by_s(site, load, task) - now_s - (upcoming[-1].end_s - step.begin_s)
     if step.max_pause_s is not None:
         spare_s = min(spare_s, progress.paused_s + step.max_pause_s - now_s)
     elif now_s + load.run_s > task.closes_s + LATE_START_S or _waits(site, load, task, state, now_s):
@@ -110,6 +122,17 @@ def _program(site: Site, load: Program, state: State, guide: Guide, now_s: float
     if spare_s > 1 and not planned:
         return Wish(hold_s=spare_s)
     return Wish(power_kw, 1, power_kw, Claim.PLANNED if spare_s > 1 else Claim.URGENT, phase_s)
+
+
+def _finish_by_s(site: Site, load: Program, task: Occurrence) -> float:
+    """In time for its own window, and for those of the programs that wait for it."""
+    by_s = float(task.closes_s)
+    for follower in site.load:
+        if isinstance(follower, Program) and follower.after == load.name:
+            for waiting in occurrences(follower, task.opens_s, task.closes_s, site.zone):
+                if predecessor(load, waiting, site.zone) == task:
+                    by_s = min(by_s, _finish_by_s(site, follower, waiting) - follower.runs * follower.run_s)
+    return by_s
 
 
 def _waits(site: Site, load: Program, task: Occurrence, state: State, now_s: float) -> bool:
@@ -129,14 +152,17 @@ def _thermal(site: Site, load: Thermal, progress: Progress, guide: Guide, now_s:
     spare_k = max_c - temperature_c if load.mode == "cooling" else temperature_c - min_c
     if not is_open(load, wall_s)[0]:
         return Wish(hold_s=_THERMOSTAT_CHECK_S)
-    if spare_k < (0 if progress.level == 1 else -_COMFORT_MARGIN_K):
+    swing_k = _THERMOSTAT_SWING * (max_c - min_c)
+    # An on/off unit that starts for the band's sake runs a thermostat's swing, so that it does not short-cycle.
+    recovering = progress.recovering and not load.modulating
+    if spare_k < (swing_k if recovering else 0 if progress.level == 1 else -_COMFORT_MARGIN_K):
         return _at(load, load.power_kw, Claim.URGENT, _THERMOSTAT_CHECK_S)
     if guide.load_kw is None:
-        power_kw = load.power_kw * (spare_k < (_THERMOSTAT_SWING * (max_c - min_c) if progress.level else 0))
+        power_kw = load.power_kw * (spare_k < (swing_k if progress.level else 0))
     else:
         # The far edge of the band may be passed to be ready for the next one, but never the highest of the day.
         ceiling_k = max([load.max_c, *(band.max_c for band in load.comfort)]) - temperature_c
         floor_k = temperature_c - min([load.min_c, *(band.min_c for band in load.comfort)])
         room_k = floor_k if load.mode == "cooling" else ceiling_k
-        power_kw = guide.load_kw.get(load.name, 0) * (room_k > (0 if progress.level else _COMFORT_MARGIN_K))
+        power_kw = guide.load_kw.get(load.name, 0) * (room_k > (0 if progress.level else swing_k))
     return _at(load, power_kw, hold_s=_THERMOSTAT_CHECK_S)

@@ -22,11 +22,11 @@ class Persistence:
 
 # Fitted on the tuning homes named in docs/benchmark.md.
 LOAD_HALF_LIFE_DAYS = 8.0
-LOAD_PERSISTENCE = (Persistence(0.15, 0.68, 1.5), Persistence(30, 0.4, 20))
-OTHER_DAY_TYPE_WEIGHT = 0.35
-PV_HALF_LIFE_DAYS = 14.0
+LOAD_PERSISTENCE = (Persistence(0.15, 0.6, 1.5), Persistence(30, 0.4, 20))
+OTHER_DAY_TYPE_WEIGHT = 0.25
+PV_HALF_LIFE_DAYS = 10.0
 PV_PERSISTENCE = (Persistence(0.15, 0.7, 9), Persistence(6, 0.27, 100), Persistence(48, 0.06, 60))
-MEMBER_HALF_LIFE_DAYS = 28.0  # the spread needs more days than the mean
+MEMBER_HALF_LIFE_DAYS = 90.0  # the spread needs more days than the mean
 _PV_DAWN_SHARE = 0.01  # light below this share of noon's says little about the day
 
 
@@ -62,5 +62,4 @@ def level_members(days: Floats, mean: Floats) -> Floats:
 
 
 def pv_members(days: Floats, mean: Floats, clear_kw: Floats) -> Floats:
-    found = members(days, mean, clear_kw, PV_PERSISTENCE, _PV_DAWN_SHARE * float(clear_kw.max()))
-    return np.clip(found, 0, 1.05 * clear_kw)
+    return members(days, mean, clear_kw, PV_PERSISTENCE, _PV_DAWN_SHARE * float(clear_kw.max()))

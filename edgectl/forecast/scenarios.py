@@ -14,6 +14,7 @@ from edgectl.site.schema import Site
 WEATHER = ("sunny", "cloudy", "rainy")
 _CLEARNESS_EDGES = (0.7, 0.35)
 _CLEAR_SKY_DAYS = 21
+_NEAR_HOURS = 8  # scenarios are told apart mostly by what comes soon, as only the first decision is carried out
 _PRIOR_DAYS = 4  # the prior has faded out once this many days are known
 _OUTSIDE_FORECAST_SPREAD = 0.6  # an outside forecast is taken to leave this share of our own error
 
@@ -39,7 +40,8 @@ def forecast(site: Site, history: History, start_s: int, slots: int, count: int,
 
     clearness = members["pv_kw"].sum(axis=1) / max(clear_kw[of_day].sum(), 1e-9)
     weather = np.digitize(clearness, _CLEARNESS_EDGES) if site.pv else np.zeros(len(probability), np.int64)
-    groups = group(probability, weather, members["load_kw"] - members["pv_kw"] - members["wind_kw"], count)
+    nearness = np.exp(-np.arange(slots) * site.slot_s / HOUR_S / _NEAR_HOURS)
+    groups = group(probability, weather, (members["load_kw"] - members["pv_kw"] - members["wind_kw"]) * nearness, count)
     shares = np.zeros((len(groups), len(probability)))
     for row, chosen in zip(shares, groups, strict=True):
         row[chosen] = probability[chosen]
@@ -115,7 +117,7 @@ class _Day:
         mean_kw = ensemble.usual(days, weights, mean_clearness * typical_kw)
         brightest_kw = np.fmax(np.fmax.reduce(days[-_CLEAR_SKY_DAYS:]), mean_kw)
         clear_kw = np.maximum(brightest_kw, np.sqrt(self._prior_share) * typical_kw)
-        own_kw = ensemble.pv_members(days, mean_kw, clear_kw)
+        own_kw = self._centred(ensemble.pv_members(days, mean_kw, clear_kw), days, mean_kw).clip(0, 1.05 * clear_kw)
         return np.vstack([own_kw, np.outer(prior.WEATHER_CLEARNESS, typical_kw)]), clear_kw
 
     def wind(self) -> Floats:

@@ -89,7 +89,7 @@ def _add_step(
         model.estimates.append((start, ~inside @ step.profile_kw * (task.later_price * problem.hours)))
     total_kw = max(float(step.profile_kw.sum()), 0.1)
     model.penalties.append((start, slots * (2 * weights.tie * total_kw * problem.hours / problem.slots)))
-    model.penalties.append((skip, weights.miss[appliance.priority] * total_kw * problem.hours))
+    model.misses.append((skip, weights.miss[appliance.priority] * total_kw * problem.hours))
     if link:
         _add_link(model, name, this, link)
     model.choices.append(Choice(this.columns, _rounding(this, link)))

@@ -28,7 +28,9 @@ def add_demand(model: Model, grid: Grid, weights: Weights, demand: Demand) -> Ca
     allowed *= may_be_on(demand.dwell, problem.slots)
     level = model.columns.per_slot(name, 0, allowed, model.horizon)
     grid.draw(Flow(level, demand.power_kw, demand.power_kw * allowed))
-    model.penalties.append((level, weights.early * demand.power_kw))
+    # Each load is a little more eager than the next, so that two on one fuse take turns once, not slot by slot.
+    eagerness = 2 - [other.name for other in problem.demands].index(name) / len(problem.demands)
+    model.penalties.append((level, weights.early * (eagerness * demand.power_kw)))
     for task in demand.tasks:
         _add_task(model, weights, demand, task, level[:, task.first_slot : task.end_slot])
 
@@ -62,10 +64,10 @@ def _add_task(model: Model, weights: Weights, demand: Demand, task: Task, level:
     later_slots = task.end_slot - task.first_slot - level.shape[1]
     rest = model.columns.per_scenario(name, 0, np.array([INF, later_slots]), 2)
     model.put(row, rest, 1)
-    model.penalties.append((rest[:, :1], weights.miss[demand.priority] * slot_kwh))
+    model.misses.append((rest[:, :1], weights.miss[demand.priority] * slot_kwh))
     if later_slots:
         model.estimates.append((rest[:, 1:], task.later_price * slot_kwh))
-        model.penalties.append((rest[:, 1:], 2 * weights.tie * slot_kwh))
+        model.penalties.append((rest[:, 1:], 4 * weights.tie * slot_kwh))
 
 
 def _rounded(demand: Demand, level: Floats) -> Floats:

@@ -73,4 +73,4 @@ class Relay:
         fresh = np.where(on, self._dwell.min_on_slots, self._dwell.min_off_slots)
         self._held = np.where(on != self.on, fresh, self._held) - 1
         self.on = on
-        return self.on
+        return np.asarray(on)

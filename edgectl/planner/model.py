@@ -84,7 +84,8 @@ class Model:
         self.exclusions: list[Exclusion] = []
         self.payments: list[tuple[Ints, Values]] = []  # money: the plan's objective
         self.estimates: list[tuple[Ints, Values]] = []  # money that falls after the horizon
-        self.penalties: list[tuple[Ints, Values]] = []  # missed wishes and tie-breaks
+        self.penalties: list[tuple[Ints, Values]] = []  # other wishes, limits and tie-breaks
+        self.misses: list[tuple[Ints, Values]] = []  # the penalties for tasks that fall short
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def put(self, rows: Ints, columns: Ints, factors: Values) -> None:

@@ -31,12 +31,12 @@ class Search:
     def done(self) -> bool:
         return self.best is not None and self.best.objective - self.bound <= self._tolerance(self.best)
 
-    def run(self) -> None:
+    def run(self, worth_branching: Callable[[Solution], bool]) -> None:
         self._offer(self._settle(self._relaxed, self._round))
         if not self.done and any(choice.rounded for choice in self._choices):
             self._offer(self._settle(self._restart(), self._dive))
         for _ in range(_BRANCHING_ROUNDS):
-            if self.done or self._solver.out_of_time:
+            if self.done or self._solver.out_of_time or (self.best and not worth_branching(self.best)):
                 break
             suspects = self._suspect.sum()
             self._branch()

@@ -50,7 +50,9 @@ def solve(problem: Problem, warm: WarmStart | None = None) -> Plan:
         add_risk(model)
 
     payment = model.expected(model.payments)
-    cost = (payment + model.expected(model.estimates)) * (1 - risk_weight) + model.expected(model.penalties)
+    cost = (payment + model.expected(model.estimates)) * (1 - risk_weight) + model.expected(
+        model.penalties + model.misses
+    )
     effort = problem.effort
     solver = Solver(model, cost, weights.price, began + effort.time_limit_s)
     negligible = max(effort.negligible_cost, 100 * weights.tie)
@@ -94,7 +96,8 @@ def _search(model: Model, solver: Solver, warm: WarmStart | None, tolerance: Cal
     if warm:
         solver.remember(warm, relaxed)
     search = Search(model, solver, relaxed, tolerance)
-    search.run()
+    miss = model.expected(model.misses)
+    search.run(lambda best: model.problem.effort.proves or miss @ (best.values - relaxed.values) > tolerance(best))
     return search
 
 

@@ -17,6 +17,7 @@ from edgectl.series.table import Table, read_table
 
 MAX_ROWS = 2_000_000
 _MAX_POWER_KW = 1000
+_TYPICAL_LIMIT_KW = 150  # no home draws or makes this for a quarter of the time
 _SHARED_COLUMNS = ("load_kw", "pv_kw", "wind_kw", "buy", "sell", "price", "voltage_price", "outside_c")
 
 log = logging.getLogger(__name__)
@@ -142,8 +143,10 @@ def _check_units(path: Path, series: Series, zone: ZoneInfo) -> None:
         if not name.endswith("_kw"):
             continue
         lowest = -_MAX_POWER_KW if name == "load_kw" else -0.1  # an inverter's standby draw is no error
+        watts = "That looks like watts: divide the column by 1000."
         for wrong, cure in (
-            (np.abs(values) > _MAX_POWER_KW, "That looks like watts: divide the column by 1000."),
+            (np.abs(values) > _MAX_POWER_KW, watts),
+            ((values > _TYPICAL_LIMIT_KW) & (np.mean(values > _TYPICAL_LIMIT_KW) > 0.25), watts),
             (values < lowest, "Generation and demand are positive: flip the column's sign."),
         ):
             if wrong.any():

@@ -52,10 +52,18 @@ def warnings(site: Site) -> Iterator[str]:
         if isinstance(load, TaskLoad):
             minutes = load.needed_s(load.energy_kwh) / 60
             for when in load.schedule:
+                slot, window = site.site.slot_minutes, when.window
+                whole_minutes = slot * (window.end_minute // slot - math.ceil(window.start_minute / slot))
+                if whole_minutes < minutes - 1e-6 <= window.minutes:
+                    yield f"{load.name} does not fit the whole slots in {window}. Use shorter slots"
                 if minutes > when.window.minutes + 1e-6:
                     yield f"{load.name} needs {minutes:.0f} minutes, more than its window {when.window} has"
         if isinstance(load, Switched | Program) and load.power_kw > supply_kw:
             yield f"{load.name} draws {load.power_kw:g} kW, more than grid and batteries can give together"
+        if isinstance(load, Thermal) and not load.modulating:
+            step_k = load.power_kw * load.cop * site.slot_s / 3600 / load.inertia_kwh_per_k
+            if step_k > (load.max_c - load.min_c) / 2:
+                yield f"{load.name} moves by {step_k:.1f} K in a slot, too much to plan in its band. Use shorter slots"
     if site.web or (site.mqtt and site.mqtt.remote_config):
         yield "[web] and mqtt.remote_config are accepted, but this release serves neither"
 

@@ -75,7 +75,11 @@ def _answer(replay: "Replay", records: dict[str, "Record"]) -> dict[str, Any]:
             "over_limit_kwh": float(over_kw.sum()) * hours,
             **record.extras,
         }
-        if {"rule", "perfect"} <= records.keys() and (room := records["rule"].cost - records["perfect"].cost) > 1e-6:
+        # A controller that misses more deadlines buys less, so its bill is no yardstick.
+        comparable = {"rule", "perfect"} <= records.keys() and len(
+            {records[n].missed_deadlines for n in (name, "rule", "perfect")}
+        ) == 1
+        if comparable and (room := records["rule"].cost - records["perfect"].cost) > 1e-6:
             controllers[name]["gap_closed"] = (records["rule"].cost - record.cost) / room
     return {"days": replay.days, "baseline": baseline, "controllers": controllers}
 
@@ -104,6 +108,8 @@ def _table(answer: dict[str, Any], currency: str) -> list[list[str]]:
 
 def _notes(answer: dict[str, Any]) -> list[str]:
     notes = []
+    if len({one["missed_deadlines"] for one in answer["controllers"].values()}) > 1:
+        notes.append("The controllers miss different numbers of deadlines, so their bills are not for the same work.")
     for name, one in answer["controllers"].items():
         if name in ("mean", "saa") and "gap_closed" in one:
             notes.append(f"{name} closes {one['gap_closed']:.0%} of the gap between rule and perfect.")

@@ -129,7 +129,9 @@ def test_the_running_mean_is_kept_under_the_months_peak():
 
 def test_the_ladder_goes_from_the_plan_over_its_rest_to_the_rule():
     tariff = {"buy": [{"price": 0.3}, {"price": 0.1, "window": "02:00-03:00"}]}
-    home = Home(tariff=tariff, battery=[BATTERY], load=[HEATER], planner={"horizon_hours": 4})
+    home = Home(
+        tariff=tariff, battery=[BATTERY], load=[HEATER | {"window": "00:00-04:00"}], planner={"horizon_hours": 4}
+    )
     assert (home.see("00:00").decide().load_level, home.controller.mode) == ({"heater": 0}, "starting")
     assert (home.plan().decide().load_level, home.controller.mode) == ({"heater": 0}, "plan")
     home.without_plan()
@@ -208,6 +210,32 @@ def test_a_car_is_charged_by_its_plug_and_its_own_soc():
     assert home.see("02:00", readings={"car": away}).plan().decide().load_level == {"car": 0}
     assert home.see("15:00", readings={"car": early}).plan().decide().load_level == approx({"car": 5 / 7})
     assert home.see("15:30", readings={"car": full}).decide().load_level == {"car": 0}
+
+
+def test_a_car_whose_soc_falls_silent_is_counted_on_from_the_last_value():
+    home = Home(load=[CAR | {"arrival_soc": 0.3}]).without_plan()
+    assert home.see("02:00", readings={"car": LoadReading(False, 0, 0.674, True)}).decide().load_level == {"car": 1}
+    levels = [
+        home.see(clock, readings={"car": LoadReading(True, 7, None, True)}).decide().load_level
+        for clock in ("02:59", "03:00")
+    ]
+    assert levels == [{"car": 1}, {"car": 0}]
+
+
+def test_a_relay_that_drops_out_stays_on_until_its_task_should_be_done():
+    home = Home(load=[HEATER | {"min_on_minutes": 30, "min_off_minutes": 30}]).without_plan()
+    steps = [("00:00", {}), ("00:01", {}), ("00:02", {"heater": None}), ("00:03", {}), ("01:01", {"heater": None})]
+    assert [home.see(clock, readings=seen).decide().load_level["heater"] for clock, seen in steps] == [1, 1, 1, 1, 0]
+
+
+def test_a_thermal_unit_that_left_its_band_recovers_a_full_swing(monkeypatch):
+    home = Home(load=[ROOM], weather={"outside_c": 0})
+    monkeypatch.setattr(home.controller, "_guide_now", lambda: Guide({"room": 0}))  # a plan that says off
+    levels = [
+        home.see(f"00:0{n}", temperature_c={"room": c}).decide().load_level["room"]
+        for n, c in enumerate((19.8, 19.6, 20.5, 20.8, 20))
+    ]
+    assert levels == [0, 1, 1, 0, 0]
 
 
 def test_a_sensor_corrects_the_temperature_and_teaches_the_model():

@@ -83,6 +83,18 @@ def test_pauses_runs_and_order_hold_as_time_rolls():
     assert record.load_kw["dryer"][7:11] == approx([0, 1.5, 0.75, 0], abs=0.01)
 
 
+def test_a_washer_leaves_time_for_its_dryer_even_if_the_slots_are_too_long_to_plan_both():
+    washer = DISHWASHER | {"name": "washer", "phases": [{"kw": 1, "minutes": 70}], "window": "09:00-12:00"}
+    site = make_site(tariff={}, load=[washer, washer | {"name": "dryer", "after": "washer"}])
+    assert backtest(make_replay(site, buy=np.linspace(0.5, 0.1, 24)), "saa").missed_deadlines == 0
+
+
+def test_a_short_horizon_does_not_put_off_two_loads_that_share_the_fuse():
+    loads = [HEATER | {"name": name, "energy_kwh": 12, "window": "10:00-20:00"} for name in "ab"]
+    site = make_site(tariff={}, grid={"import_limit_kw": 5}, load=loads, planner={"horizon_hours": 2})
+    assert backtest(make_replay(site, load_kw=0.5, buy=np.linspace(0.5, 0.1, 24)), "saa").missed_deadlines == 0
+
+
 def test_a_home_with_every_kind_of_asset_is_cheaper_and_no_less_comfortable():
     site = read_site(EXAMPLES / "everything.toml")
     replay = make_replay(

@@ -63,6 +63,12 @@ def test_the_higher_priority_gets_the_fuse(favourite):
     assert (outcome.shortfall_kwh[favourite], sum(outcome.shortfall_kwh.values())) == (0, 3)
 
 
+def test_two_loads_on_one_fuse_take_turns_once():
+    first, second = (HEATER | {"name": name, "energy_kwh": 6} for name in "ab")
+    found = power(second, first, slot_minutes=15, site={"grid": {"import_limit_kw": 4}}, rows=96)
+    assert np.flatnonzero(found).tolist() == list(range(8))
+
+
 def test_minimum_on_and_off_times_hold():
     load, buy = HEATER | {"energy_kwh": 12, "window": "00:00-07:00"}, [0.1, 0.1, 0.5, 0.1, 0.2, 0.6, 0.1, 0.1]
     assert power(load, buy=buy) == [3, 3, 0, 3, 0, 0, 3, 0]
