@@ -3,6 +3,7 @@
 First each asset's own rounding, then a dive, and branch and bound only if both fall short.
 """
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -13,6 +14,7 @@ from edgectl.series.clock import Ints
 from edgectl.series.series import Flags, Floats
 
 _WHOLE = 1e-6
+_CLASHES_AT_ONCE = 0.1  # a dive settles this share of the excluded pairs, the clearest first, before it solves again
 _BRANCHING_ROUNDS = 3
 
 
@@ -33,8 +35,8 @@ class Search:
 
     def run(self, worth_branching: Callable[[Solution], bool]) -> None:
         self._offer(self._settle(self._relaxed, self._round))
-        if not self.done and any(choice.rounded for choice in self._choices):
-            self._offer(self._settle(self._restart(), self._dive))
+        if not self.done:
+            self._offer(self._settle(self._restart(), self._dive, _CLASHES_AT_ONCE))
         for _ in range(_BRANCHING_ROUNDS):
             if self.done or self._solver.out_of_time or (self.best and not worth_branching(self.best)):
                 break
@@ -52,7 +54,7 @@ class Search:
         return self._relaxed
 
     def _settle(
-        self, solution: Solution | None, make_whole: Callable[[Choice, Solution], Solution | None]
+        self, solution: Solution | None, make_whole: Callable[[Choice, Solution], Solution | None], share: float = 1
     ) -> Solution | None:
         for choice in self._choices:
             if solution is None:
@@ -64,13 +66,16 @@ class Search:
                 self._solver.fix(choice.columns, values.round())
         while solution and (clash := self._clashes(solution.values)).any():
             self._suspect |= clash
-            solution = self._keep_larger(solution.values, clash)
+            first, second = solution.values[self._first], solution.values[self._second]
+            doubt = np.minimum(first, second) / np.maximum(first + second, _WHOLE)
+            clearest = np.flatnonzero(clash)[np.argsort(doubt[clash], kind="stable")]
+            solution = self._keep_larger(solution.values, clearest[: math.ceil(share * len(clearest))])
         return solution
 
     def _clashes(self, values: Floats) -> Flags:
         return np.minimum(values[self._first], values[self._second]) > _WHOLE
 
-    def _keep_larger(self, values: Floats, pairs: Flags) -> Solution | None:
+    def _keep_larger(self, values: Floats, pairs: Flags | Ints) -> Solution | None:
         first, second = self._first[pairs], self._second[pairs]
         self._solver.fix(np.where(values[first] <= values[second], first, second), np.zeros(len(first)))
         return self._solver.relax()

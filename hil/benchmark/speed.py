@@ -14,7 +14,8 @@ from edgectl.errors import RunError
 from edgectl.planner.problem import Problem
 from edgectl.planner.solve import solve
 from edgectl.series.reader import read_scenarios
-from edgectl.site.tariff import Tariff
+from edgectl.site.tariff import Rule, Tariff
+from edgectl.site.window import Window
 from hil.benchmark.material import case_site, home, real_days
 
 _REPEATS = 15
@@ -41,7 +42,7 @@ def _row(label: str, problems: list[Problem], peer: dict[str, float] | None) -> 
     times_ms = [1000 * plan.solve_seconds for plan in plans]
     same = all(problem is problems[0] for problem in problems)
     cells = [label, f"{median(times_ms):.1f}", f"{np.percentile(times_ms, 90):.1f}", f"{max(times_ms):.1f}"]
-    cells += [f"{max(plan.gap for plan in plans):.2%}", f"{plans[0].outcome.objective:.4f}" * same]
+    cells += [f"{median(plan.gap for plan in plans):.2%}", f"{plans[0].outcome.objective:.4f}" * same]
     if not peer:
         return [*cells, "", ""]
     return [*cells, f"{1000 * peer['seconds']:.1f}", f"{1000 * peer['seconds'] / median(times_ms):.1f}"]
@@ -49,7 +50,7 @@ def _row(label: str, problems: list[Problem], peer: dict[str, float] | None) -> 
 
 def measure(arguments: argparse.Namespace) -> list[list[str]]:
     material: Path = arguments.material
-    rows = [["work", "median ms", "90% ms", "worst ms", "gap", "objective", "EMHASS ms", "times faster"]]
+    rows = [["work", "median ms", "90% ms", "worst ms", "median gap", "objective", "EMHASS ms", "times faster"]]
     for label, site_case, series_case in (
         ("plan-flexible", "plan-flexible", "plan-flexible"),
         ("plan-relays", "plan-relays", "plan-relays"),
@@ -66,11 +67,13 @@ def measure(arguments: argparse.Namespace) -> list[list[str]]:
         )
 
     # Yao's 3,456 LP variables are 96 slots x 6 scenarios x 6; the MILP's 576 binaries are two for each of 96 x 3.
+    two_rates = (Rule(price=0.072), Rule(price=0.129, window=Window("11:00-17:00")))
     yao = case_site(material, "plan-high-feed-in")
     for label, tariff, scenarios in (
         ("Yao's LP: 96 slots, 6 scenarios", Tariff(buy=site.tariff.buy, net_metering=True), 6),
-        ("Yao's MILP: 96 slots, 3 scenarios", Tariff(buy=0.072, sell=0.329), 3),
-        ("Yao's MILP: 96 slots, 6 scenarios", Tariff(buy=0.072, sell=0.329), 6),
+        ("Yao's MILP: 96 slots, 3 scenarios", Tariff(buy=two_rates, sell=0.329), 3),
+        ("Yao's MILP: 96 slots, 6 scenarios", Tariff(buy=two_rates, sell=0.329), 6),
+        ("The same on a flat price, 3 scenarios", Tariff(buy=0.072, sell=0.329), 3),
     ):
         rows.append(
             _row(

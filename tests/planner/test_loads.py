@@ -63,10 +63,10 @@ def test_the_higher_priority_gets_the_fuse(favourite):
     assert (outcome.shortfall_kwh[favourite], sum(outcome.shortfall_kwh.values())) == (0, 3)
 
 
-def test_two_loads_on_one_fuse_take_turns_once():
+def test_two_loads_on_one_fuse_do_not_take_turns_slot_by_slot():
     first, second = (HEATER | {"name": name, "energy_kwh": 6} for name in "ab")
     found = power(second, first, slot_minutes=15, site={"grid": {"import_limit_kw": 4}}, rows=96)
-    assert np.flatnonzero(found).tolist() == list(range(8))
+    assert sum(found) == 8 * 3 and (np.diff(found, prepend=0) > 0).sum() <= 2
 
 
 def test_minimum_on_and_off_times_hold():
