@@ -10,9 +10,23 @@ from pytest import approx
 
 from edgectl.daemon.store import Store
 from edgectl.site.reader import read_site
+from edgectl.site.wiring import as_wired
 from hil.backtest import backtest
 from hil.bench import Bench
-from tests.homes import BATTERY, DISHWASHER, EXAMPLES, HEATER, ROOF, Listener, at, make_replay, make_site
+from hil.wiring import write_series
+from tests.homes import (
+    BATTERY,
+    DISHWASHER,
+    EXAMPLES,
+    HEATER,
+    ROOF,
+    ROOM,
+    Listener,
+    at,
+    make_replay,
+    make_series,
+    make_site,
+)
 
 TARIFF = {"buy": [{"price": 0.4}, {"price": 0.1, "window": "01:00-03:00"}], "sell": 0.05}
 ON_MQTT = {"device": {"profile": "mqtt", "topic": "anything"}}
@@ -204,3 +218,39 @@ def test_every_kind_of_asset_works_over_the_wire_as_in_the_backtest():
     assert [record.missed_deadlines] + [record.extras[key] for key in ("missed_slots", "limit_violations")] == [0, 0, 0]
     assert record.discomfort_kh < 1
     assert record.cost == approx(backtest(replay, "saa").cost, rel=0.1)
+
+
+def test_wind_cooling_two_batteries_and_an_outside_forecast_work_over_the_wire(tmp_path):
+    steady = BATTERY | {
+        "name": "steady",
+        "capacity_kwh": 4,
+        "initial_soc": 0.1,
+        "min_run_kw": 1,
+        "min_run_minutes": 120,
+    }
+    pump = HEATER | {
+        "name": "pump",
+        "kind": "flexible",
+        "energy_kwh": 2,
+        "device": {"profile": "tasmota", "topic": "p"},
+    }
+    site = small_home(
+        grid={"export_limit_kw": 1},
+        wind=[{"name": "mast", "peak_kw": 2, "curtailable": True}],
+        pv=[ROOF | {"curtailable": True}],
+        battery=[BATTERY | {"capacity_kwh": 3}, steady],
+        load=[ROOM | {"mode": "cooling", "min_off_minutes": 30}, pump],
+        weather={"series": str(tmp_path / "weather.csv")},
+    )
+    write_series(tmp_path / "weather.csv", make_series(site, rows=96, pv_kw=0, wind_kw=0.123), site)
+    replay = make_replay(as_wired(site), outside_c=30)
+    with Bench(replay, 30) as bench, Listener(bench.broker.port) as listener:
+        bench.start_daemon()
+        record = run_to(bench, "18:00")
+        assert listener.last("edgectl/home/plan")["slots"][-1]["pv_kw"] == approx(0.123, abs=0.4)
+        assert listener.last(STATE)["generation_kw"].keys() == {"roof", "mast"}
+        assert listener.last(STATE)["faults"] == {}
+    assert (record.extras["missed_slots"], record.extras["limit_violations"]) == (0, 0)
+    assert sum(record.load_kw["pump"]) / 2 == approx(2, abs=0.03)
+    assert record.discomfort_kh < 1 and record.load_kw["room"].any()
+    assert (record.battery_kw["steady"] > 0.95).sum() >= 4
