@@ -3,12 +3,8 @@ import shutil
 from pathlib import Path
 
 import pytest
-from hypothesis import settings
 
 from hil.broker import Broker, find_mosquitto
-
-settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
-settings.load_profile("seeded")
 
 
 @pytest.hookimpl(wrapper=True)

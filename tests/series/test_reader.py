@@ -23,7 +23,7 @@ def read(tmp_path, content, reader=read_series):
     "content",
     [
         CLEAN,
-        gzip.compress(CLEAN.encode()),
+        gzip.compress(CLEAN.encode(), mtime=0),
         CLEAN.replace("\n", "\r\n").encode("utf-16"),
         "My meter\n\n" + CLEAN.upper() + ",,\n\n",
         CLEAN.replace(",", ";").replace(".", ","),
