@@ -3,7 +3,6 @@
 import argparse
 import asyncio
 import contextlib
-import logging
 import sys
 import time
 from pathlib import Path
@@ -19,10 +18,10 @@ async def _simulate(path: Path, stepped: bool) -> None:
     trace = Trace(spec.trace)
     simulator = Simulator(House(spec, trace, trace.start_s if stepped else time.time()))
     try:
-        await simulator.start()
+        simulator.start()
         await (simulator.run_in_steps() if stepped else simulator.run_in_real_time())
     finally:
-        await simulator.stop()
+        simulator.stop()
 
 
 def main() -> int:
@@ -30,7 +29,6 @@ def main() -> int:
     parser.add_argument("house", type=Path, help="the house file (TOML)")
     parser.add_argument("--stepped", action="store_true", help="take time from standard input, as the bench does")
     arguments = parser.parse_args()
-    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)
     try:
         with contextlib.suppress(KeyboardInterrupt):
             asyncio.run(_simulate(arguments.house, arguments.stepped))

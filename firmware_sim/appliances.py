@@ -12,6 +12,7 @@ class Appliance:
         self.spec = spec
         self.level = 0.0
         self.switches = 0
+        self.energy_kwh = 0.0
 
     def switch(self, level: float) -> None:
         self.switches += bool(level) != bool(self.level)
@@ -71,12 +72,12 @@ class Car(Appliance):
         super().__init__(spec)
         self.soc = spec.arrival_soc
 
-    def _is_plugged(self, now_s: float) -> bool:
+    def is_plugged(self, now_s: float) -> bool:
         return not self.spec.tasks or any(task.opens_s <= now_s < task.closes_s for task in self.spec.tasks)
 
     def power_kw(self, now_s: float, row: Row) -> float:
         offered_kw = self.spec.power_kw * self.level
-        return offered_kw if self._is_plugged(now_s) and self.soc < 1 and offered_kw >= self.spec.min_kw - 0.01 else 0
+        return offered_kw if self.is_plugged(now_s) and self.soc < 1 and offered_kw >= self.spec.min_kw - 0.01 else 0
 
     def run(self, now_s: float, seconds: float, row: Row) -> float:
         power_kw = self.power_kw(now_s, row)
@@ -86,7 +87,7 @@ class Car(Appliance):
         return power_kw
 
     def readings(self, now_s: float, row: Row) -> dict[str, float]:
-        return super().readings(now_s, row) | {"plugged": self._is_plugged(now_s), "soc": round(self.soc, 5)}
+        return super().readings(now_s, row) | {"plugged": self.is_plugged(now_s), "soc": round(self.soc, 5)}
 
 
 class HeatedMass(Appliance):

@@ -7,6 +7,8 @@ from typing import Annotated, Literal
 import msgspec
 
 Positive = Annotated[float, msgspec.Meta(gt=0)]
+NotNegative = Annotated[float, msgspec.Meta(ge=0)]
+Address = Annotated[int, msgspec.Meta(ge=0, le=65535)]
 
 
 class BadInput(Exception):
@@ -18,22 +20,38 @@ class _Table(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
 
 
 class Endpoint(_Table, kw_only=True):
-    """On MQTT if it has a topic, else on Modbus TCP. Port 0 takes a free one."""
+    """With no model it is generic MQTT if it has a topic, else SunSpec. Port 0 takes a free one."""
 
+    model: str = ""
+    link: Literal["tcp", "rtu", "rtu+tcp"] = "tcp"
+    bus: str = ""
     topic: str = ""
     port: Annotated[int, msgspec.Meta(ge=0, le=65535)] = 0
-    unit: Annotated[int, msgspec.Meta(ge=1, le=255)] = 1
+    unit: Annotated[int, msgspec.Meta(ge=0, le=255)] | None = None  # by default, the model's usual one
 
 
-class GeneratorSpec(Endpoint, kw_only=True):
-    name: str
+class MeterSpec(Endpoint, kw_only=True):
+    dsmr_version: Literal["2.2", "3", "4", "5", "be"] = "5"
+
+
+class DimmingSpec(Endpoint, kw_only=True):
+    limit_kw: NotNegative
+    loads: list[str] = []
+    coil: Address = 0
+
+
+class AssetSpec(Endpoint, kw_only=True):
+    name: Annotated[str, msgspec.Meta(min_length=1)]
+    on_phases: list[Literal[1, 2, 3]] = []  # by default, all
+
+
+class GeneratorSpec(AssetSpec, kw_only=True):
     rated_kw: Positive
     column: str = "pv_kw"
     share: float = 1
 
 
-class BatterySpec(Endpoint, kw_only=True):
-    name: str
+class BatterySpec(AssetSpec, kw_only=True):
     capacity_kwh: Positive
     charge_kw: float
     discharge_kw: float
@@ -51,14 +69,13 @@ class Task(_Table, kw_only=True):
     judged: bool = True
 
 
-class LoadSpec(_Table, kw_only=True):
+class LoadSpec(AssetSpec, kw_only=True):
     """A thermal load reads the trace's <column>_ambient_c, _draw_kw, _min_c and _max_c; an adjustable one <column>."""
 
-    name: str
     kind: Literal["steady", "program", "car", "thermal", "adjustable"] = "steady"
-    switch: Literal["tasmota", "coil", "mqtt"] = "tasmota"
-    topic: str = ""
-    coil: int = 0
+    switch: Literal["tasmota", "coil", "mqtt"] = "tasmota"  # stands in for a missing model
+    coil: Address = 0
+    relay: Address = 0
     power_kw: float = 0
     phases: list[tuple[float, float]] = []  # kW, seconds
     tasks: list[Task] = []
@@ -72,6 +89,9 @@ class LoadSpec(_Table, kw_only=True):
     loss_kw_per_k: float = 0
     temperature_c: float = 20
     sensor_topic: str = ""
+    phase_count: Literal[1, 2, 3] = 1
+    validity_s: Positive = 60
+    safe_current_a: NotNegative = 6
 
 
 class Tariff(_Table, kw_only=True):
@@ -85,6 +105,10 @@ class HouseSpec(_Table, kw_only=True):
     seed: int = 0
     meter_noise_kw: float = 0.01
     inverter_lag_s: Positive = 2
+    inverter_delay_s: NotNegative = 0
+    phase_count: Literal[1, 3] = 3
+    load_shares: list[NotNegative] = []  # by default, even
+    fuse_kw: Positive = float("inf")
     import_limit_kw: float = float("inf")
     export_limit_kw: float = float("inf")
     grace_s: float = 30  # a limit may be passed this long, as a fuse allows
@@ -92,11 +116,28 @@ class HouseSpec(_Table, kw_only=True):
     plan_topic: str = ""
     outside_topic: str = ""
     tariff: Tariff = msgspec.field(default_factory=Tariff)
-    meter: Endpoint = msgspec.field(default_factory=Endpoint)
+    meter: MeterSpec = msgspec.field(default_factory=MeterSpec)
     relay_board: Endpoint = msgspec.field(default_factory=Endpoint)
     generator: list[GeneratorSpec] = []
     battery: list[BatterySpec] = []
     load: list[LoadSpec] = []
+    dimming: DimmingSpec | None = None
+
+    def __post_init__(self) -> None:
+        names = {"grid", "dimming"} if self.dimming else {"grid"}
+        for asset in (*self.generator, *self.battery, *self.load):
+            if asset.name in names:
+                raise ValueError(f"the name {asset.name} is taken")
+            names.add(asset.name)
+            if max(asset.on_phases, default=1) > self.phase_count:
+                raise ValueError(f"{asset.name} is on a phase that the house does not have")
+        for load in self.load:
+            if load.kind == "program" and not load.phases:
+                raise ValueError(f"the program {load.name} needs phases")
+        if self.load_shares and (len(self.load_shares) != self.phase_count or not sum(self.load_shares)):
+            raise ValueError("load_shares needs one number for each phase, and one of them above 0")
+        if self.dimming and (unknown := set(self.dimming.loads) - {load.name for load in self.load}):
+            raise ValueError(f"dimming lists {', '.join(sorted(unknown))}, which the house has no load for")
 
 
 def read_house(path: Path) -> HouseSpec:
@@ -104,10 +145,5 @@ def read_house(path: Path) -> HouseSpec:
         spec = msgspec.convert(tomllib.loads(path.read_text(encoding="utf-8-sig")), HouseSpec)
     except (OSError, ValueError, msgspec.ValidationError) as error:
         raise BadInput(f"{path}: {error}") from None
-    for load in spec.load:
-        if load.switch != "coil" and not (load.topic and spec.broker_port):
-            raise BadInput(f"{path}: the load {load.name} is on MQTT, and needs a topic and a broker_port")
-        if load.kind == "program" and not load.phases:
-            raise BadInput(f"{path}: the program {load.name} needs phases")
     spec.trace = str(path.parent / spec.trace)
     return spec

@@ -3,7 +3,9 @@
 import random
 
 from firmware_sim.appliances import HeatedMass, appliance
+from firmware_sim.clock import Clock
 from firmware_sim.config import HouseSpec
+from firmware_sim.grid import MUST_RUN, Grid
 from firmware_sim.inverters import Battery, Generator
 from firmware_sim.judge import Judge
 from firmware_sim.trace import Trace
@@ -13,48 +15,89 @@ _STEP_S = 2.0
 
 class House:
     def __init__(self, spec: HouseSpec, trace: Trace, now_s: float) -> None:
-        self.spec, self.trace, self.now_s = spec, trace, now_s
-        self.generators = [Generator(one, spec.inverter_lag_s) for one in spec.generator]
-        self.batteries = [Battery(one, spec.inverter_lag_s) for one in spec.battery]
+        self.spec, self.trace, self.clock = spec, trace, Clock(now_s)
+        self.generators = [Generator(one, spec, self.clock) for one in spec.generator]
+        self.batteries = [Battery(one, spec, self.clock) for one in spec.battery]
         self.loads = [appliance(one) for one in spec.load]
-        self.judge = Judge(spec, trace, now_s)
+        self._heated = [load for load in self.loads if isinstance(load, HeatedMass)]
+        self.grid, self.judge = Grid(spec), Judge(spec, trace, now_s)
+        self.external_kw = 0.0
         self._take_row()
+        self._settle()
+
+    @property
+    def now_s(self) -> float:
+        return self.clock.now_s
 
     def _take_row(self) -> None:
         self.row = self.trace.rows[self.trace.index(self.now_s)]
         for generator in self.generators:
-            generator.available_kw = self.row.get(generator.spec.column, 0) * generator.spec.share
+            spec = generator.spec
+            generator.available_kw = min(self.row.get(spec.column, 0) * spec.share, spec.rated_kw)
 
-    def meter_kw(self) -> float:
-        """The noise depends on the time alone, however often the meter is read."""
-        load_kw = self.row["load_kw"] + sum(load.power_kw(self.now_s, self.row) for load in self.loads)
-        grid_kw = load_kw + sum(b.power_kw for b in self.batteries) - sum(g.power_kw for g in self.generators)
-        return random.Random(f"{self.spec.seed} {self.now_s:.1f}").gauss(grid_kw, self.spec.meter_noise_kw)
+    def _drawn_kw(self) -> dict[str, float]:
+        """What the loads and batteries take at this moment."""
+        drawn_kw = {load.spec.name: load.power_kw(self.now_s, self.row) for load in self.loads}
+        return drawn_kw | {b.spec.name: b.power_kw for b in self.batteries} | {MUST_RUN: self.row["load_kw"]}
+
+    def _generated_kw(self, demand_kw: float, mean: bool) -> list[float]:
+        powers_kw = [generator.output_kw(mean) for generator in self.generators]
+        for index, generator in enumerate(self.generators):
+            if (excess_kw := sum(powers_kw) - demand_kw - generator.acting.export_kw) > 0:
+                powers_kw[index] = max(powers_kw[index] - excess_kw, 0)
+        return powers_kw
+
+    def _settle(self) -> None:
+        powers_kw = self._generated_kw(sum(self._drawn_kw().values()) + self.external_kw, mean=False)
+        for generator, power_kw in zip(self.generators, powers_kw, strict=True):
+            generator.power_kw = power_kw
+
+    def meter_kw(self) -> list[float]:
+        """By phase. The noise depends on the time alone, however often the meter is read."""
+        drawn_kw = self._drawn_kw() | {generator.spec.name: -generator.power_kw for generator in self.generators}
+        noise_kw = random.Random(f"{self.spec.seed} {self.now_s:.1f}").gauss(0, self.spec.meter_noise_kw)
+        return self.grid.split(sum(drawn_kw.values()) + self.external_kw + noise_kw, drawn_kw)
 
     def advance_to(self, time_s: float) -> None:
-        while self.now_s < time_s:
-            until_s = min(self.now_s + _STEP_S, time_s, self.trace.row_end_s(self.now_s))
-            self._run(until_s - self.now_s)
-            self.now_s = until_s
+        clock = self.clock
+        while (now_s := clock.now_s) < time_s:
+            until_s = min(now_s + _STEP_S, time_s, self.trace.row_end_s(now_s), clock.next_s())
+            if until_s > now_s:
+                self._run(now_s, until_s - now_s)
+            clock.move_to(until_s)
             self._take_row()
+            for battery in self.batteries:
+                self.judge.inspect(until_s, battery)
+        self._settle()
 
-    def _run(self, seconds: float) -> None:
-        now_s = self.now_s
-        load_kw = {load.spec.name: load.run(now_s, seconds, self.row) for load in self.loads}
-        generated_kw = sum(generator.run(now_s, seconds) for generator in self.generators)
-        grid_kw = self.row["load_kw"] + sum(load_kw.values()) - generated_kw
-        battery_kw = {}
+    def _run(self, now_s: float, seconds: float) -> None:
+        hours, load_kw, battery_kw = seconds / 3600, {}, {}
+        for load in self.loads:
+            load_kw[load.spec.name] = power_kw = load.run(now_s, seconds, self.row)
+            load.energy_kwh += power_kw * hours
+        grid_kw = self.row["load_kw"] + self.external_kw + sum(load_kw.values())
+        offered_kw = sum([generator.run(seconds) for generator in self.generators])
         for battery in self.batteries:
-            battery_kw[battery.spec.name] = battery.run(now_s, seconds, -grid_kw)
-            grid_kw += battery_kw[battery.spec.name]
+            battery_kw[battery.spec.name] = power_kw = battery.run(seconds, offered_kw - grid_kw)
+            grid_kw += power_kw
+        drawn_kw = {**load_kw, **battery_kw, MUST_RUN: self.row["load_kw"]}
+        for generator, power_kw in zip(self.generators, self._generated_kw(grid_kw, mean=True), strict=True):
+            generator.energy_kwh += power_kw * hours
+            drawn_kw[generator.spec.name] = -power_kw
+            grid_kw -= power_kw
+        phase_kw = self.grid.split(grid_kw, drawn_kw)
+        self.grid.count(grid_kw, phase_kw, hours)
         soc = {battery.spec.name: battery.soc for battery in self.batteries}
-        temperature_c = {load.spec.name: load.temperature_c for load in self.loads if isinstance(load, HeatedMass)}
-        self.judge.watch(now_s, seconds, grid_kw, load_kw, battery_kw, soc, temperature_c)
+        temperature_c = {load.spec.name: load.temperature_c for load in self._heated}
+        self.judge.watch(now_s, seconds, grid_kw, phase_kw, load_kw, battery_kw, soc, temperature_c)
 
     def report(self) -> dict[str, object]:
         return self.judge.report(self.now_s) | {
             "relay_switches": sum(load.switches for load in self.loads),
-            "discomfort_kh": sum(load.discomfort_kh for load in self.loads if isinstance(load, HeatedMass)),
+            "discomfort_kh": sum(load.discomfort_kh for load in self._heated),
             "on": {load.spec.name: load.level > 0 for load in self.loads},
-            "forced": {battery.spec.name: battery.range_kw is not None for battery in self.batteries},
+            "level": {load.spec.name: load.level for load in self.loads},
+            "forced": {battery.spec.name: battery.forced for battery in self.batteries},
+            "power_kw": {g.spec.name: g.power_kw for g in self.generators}
+            | {b.spec.name: b.power_kw for b in self.batteries},
         }

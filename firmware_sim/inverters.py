@@ -1,69 +1,134 @@
-"""Generators and batteries. Both answer with a first-order lag, and forget a command that is not renewed."""
+"""Generators and batteries. Both answer a command after a dead time, with a first-order lag."""
 
 import math
+from dataclasses import dataclass, replace
+from typing import Generic, Self, TypeVar
 
-from firmware_sim.config import BatterySpec, GeneratorSpec
+from firmware_sim.clock import Clock, Timer
+from firmware_sim.config import BatterySpec, GeneratorSpec, HouseSpec
 
-
-def _lagged(now_kw: float, target_kw: float, seconds: float, lag_s: float) -> tuple[float, float]:
-    """The power after this long, and the mean on the way."""
-    left = math.exp(-seconds / lag_s)
-    return target_kw + (now_kw - target_kw) * left, target_kw + (now_kw - target_kw) * (1 - left) * lag_s / seconds
-
-
-class Generator:
-    def __init__(self, spec: GeneratorSpec, lag_s: float) -> None:
-        self.spec, self._lag_s = spec, lag_s
-        self.available_kw = 0.0
-        self.limit_kw: float | None = None
-        self.revert_at_s = math.inf
-        self._ceiling_kw = spec.rated_kw
-        self.energy_kwh = 0.0
-
-    @property
-    def power_kw(self) -> float:
-        return min(self.available_kw, self._ceiling_kw)
-
-    def run(self, now_s: float, seconds: float) -> float:
-        if now_s >= self.revert_at_s:
-            self.limit_kw, self.revert_at_s = None, math.inf
-        target_kw = self.spec.rated_kw if self.limit_kw is None else self.limit_kw
-        self._ceiling_kw, mean_kw = _lagged(self._ceiling_kw, target_kw, seconds, self._lag_s)
-        mean_kw = min(self.available_kw, mean_kw)
-        self.energy_kwh += mean_kw * seconds / 3600
-        return mean_kw
+# A setting restored to within one step of the coarsest register (an ampere at 51.2 V, a point of SOC) is restored.
+_RESTORED_KW, _RESTORED_SOC = 0.06, 0.0101
+_Command = TypeVar("_Command")
 
 
-class Battery:
+@dataclass(frozen=True)
+class Curtailment:
+    output_kw: float = math.inf
+    export_kw: float = math.inf
+
+
+@dataclass(frozen=True)
+class Mode:
+    """How a battery runs; power is positive when it charges. The defaults are its own mode."""
+
+    lowest_kw: float = -math.inf
+    highest_kw: float = math.inf
+    from_grid: bool = False
+    grid_kw: float = 0  # what it steers the meter to
+    min_soc: float = 0
+    max_soc: float = 1
+    refill_kw: float = 0  # the least that it charges while below min_soc
+    remote: bool = False
+
+    def fixed_at(self, power_kw: float, from_grid: bool = True) -> Self:
+        power_kw = min(max(power_kw, self.lowest_kw), self.highest_kw)
+        return replace(self, lowest_kw=power_kw, highest_kw=power_kw, from_grid=from_grid, remote=True)
+
+
+class _Inverter(Generic[_Command]):
+    def __init__(self, house: HouseSpec, clock: Clock, command: _Command) -> None:
+        self._house, self._clock = house, clock
+        self.wanted = self.acting = command
+        self.power_kw = 0.0
+
+    def command(self, command: _Command) -> None:
+        def act() -> None:
+            self.acting = command
+
+        self.wanted = command
+        if self._house.inverter_delay_s:
+            Timer(self._clock, act).start(self._house.inverter_delay_s)
+        else:
+            act()
+
+    def _lagged(self, now_kw: float, target_kw: float, seconds: float) -> tuple[float, float]:
+        """The power after this long, and the mean on the way."""
+        lag_s, gap_kw = self._house.inverter_lag_s, now_kw - target_kw
+        gone = -math.expm1(-seconds / lag_s)
+        return now_kw - gap_kw * gone, target_kw + gap_kw * gone * lag_s / seconds
+
+
+class Generator(_Inverter[Curtailment]):
+    def __init__(self, spec: GeneratorSpec, house: HouseSpec, clock: Clock) -> None:
+        super().__init__(house, clock, Curtailment())
+        self.spec = spec
+        self.available_kw = self.energy_kwh = 0.0
+        self.battery: Battery | None = None
+        self._ceiling_kw = self.mean_ceiling_kw = self._unlimited_kw = spec.rated_kw
+
+    def share_inverter(self, battery: "Battery") -> None:
+        """From now on a limit holds for the output of the two together."""
+        self.battery, battery.generator = battery, self
+        self._ceiling_kw = self.mean_ceiling_kw = self._unlimited_kw = self.spec.rated_kw + battery.spec.discharge_kw
+
+    def run(self, seconds: float) -> float:
+        """Returns the mean power that batteries can count on."""
+        target_kw = min(self.acting.output_kw, self._unlimited_kw)
+        self._ceiling_kw, self.mean_ceiling_kw = self._lagged(self._ceiling_kw, target_kw, seconds)
+        return self.available_kw if self.battery else min(self.available_kw, self.mean_ceiling_kw)
+
+    def output_kw(self, mean: bool) -> float:
+        """Before any export limit; either the mean of the last step, or at its end."""
+        ceiling_kw = self.mean_ceiling_kw if mean else self._ceiling_kw
+        if self.battery:
+            ceiling_kw = max(ceiling_kw + (self.battery.mean_kw if mean else self.battery.power_kw), 0)
+        return min(self.available_kw, ceiling_kw)
+
+
+class Battery(_Inverter[Mode]):
     """Left alone it covers the house and stores the surplus. A controller narrows the range in which it may do so."""
 
-    def __init__(self, spec: BatterySpec, lag_s: float) -> None:
-        self.spec, self._lag_s = spec, lag_s
-        self.soc, self.power_kw = spec.soc, 0.0
-        self.range_kw: tuple[float, float] | None = None
-        self.may_charge_from_grid = False
-        self.revert_at_s = math.inf
+    def __init__(self, spec: BatterySpec, house: HouseSpec, clock: Clock) -> None:
+        super().__init__(house, clock, Mode())
+        self.spec, self.soc, self.mean_kw = spec, spec.soc, 0.0
+        self.generator: Generator | None = None
 
-    def run(self, now_s: float, seconds: float, surplus_kw: float) -> float:
-        spec = self.spec
-        if now_s >= self.revert_at_s:
-            self.range_kw, self.revert_at_s = None, math.inf
-        target_kw = surplus_kw
-        if self.soc <= spec.min_soc:
-            target_kw = max(target_kw, 0)
-        if self.soc >= spec.max_soc:
+    @property
+    def forced(self) -> bool:
+        mode, spec = self.wanted, self.spec
+        return (
+            mode.remote
+            or mode.grid_kw != 0
+            or mode.lowest_kw > _RESTORED_KW - spec.discharge_kw
+            or mode.highest_kw < spec.charge_kw - _RESTORED_KW
+            or mode.min_soc > spec.min_soc + _RESTORED_SOC
+            or mode.max_soc < spec.max_soc - _RESTORED_SOC
+        )
+
+    def _target_kw(self, surplus_kw: float) -> float:
+        spec, mode, lowest_kw = self.spec, self.acting, -self.spec.discharge_kw
+        if self.generator:  # it takes what the shared inverter may not put out, and never pushes the PV aside
+            clipped_kw = self.generator.available_kw - self.generator.mean_ceiling_kw
+            surplus_kw, lowest_kw = max(surplus_kw, clipped_kw), max(lowest_kw, min(clipped_kw, 0))
+        target_kw = surplus_kw + mode.grid_kw
+        if self.soc <= spec.min_soc or self.soc <= mode.min_soc:
+            target_kw = max(target_kw, mode.refill_kw if self.soc < mode.min_soc - 0.005 else 0)
+        if self.soc >= spec.max_soc or self.soc >= mode.max_soc:
             target_kw = min(target_kw, 0)
-        if self.range_kw:  # a command may take it past its own range, so that the judge can see that mistake
-            target_kw = min(max(target_kw, self.range_kw[0]), self.range_kw[1])
-        if not self.may_charge_from_grid:
+        # A command may take it past its own range, so that the judge can see that mistake.
+        target_kw = min(max(target_kw, mode.lowest_kw), mode.highest_kw)
+        if not mode.from_grid:
             target_kw = min(target_kw, max(surplus_kw, 0))
-        target_kw = min(max(target_kw, -spec.discharge_kw), spec.charge_kw)
-        self.power_kw, mean_kw = _lagged(self.power_kw, target_kw, seconds, self._lag_s)
+        return min(max(target_kw, lowest_kw), spec.charge_kw)
 
+    def run(self, seconds: float, surplus_kw: float) -> float:
+        spec = self.spec
+        self.power_kw, mean_kw = self._lagged(self.power_kw, self._target_kw(surplus_kw), seconds)
         soc_per_kw = seconds / 3600 / spec.capacity_kwh
         soc_per_kw *= spec.charge_efficiency if mean_kw > 0 else 1 / spec.discharge_efficiency
         soc = min(max(self.soc + mean_kw * soc_per_kw, 0), 1)
         if soc in (0, 1):
             self.power_kw, mean_kw = 0, (soc - self.soc) / soc_per_kw
-        self.soc = soc
+        self.soc, self.mean_kw = soc, mean_kw
         return mean_kw

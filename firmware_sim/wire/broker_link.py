@@ -17,7 +17,8 @@ class BrokerLink:
         self._echo_topic = f"firmware_sim/{uuid.uuid4().hex}"
         self._echo: tuple[bytes, asyncio.Event] = (b"", asyncio.Event())
         self.handlers: dict[str, Callable[[bytes], None]] = {self._echo_topic: self._on_echo}
-        self.greetings: dict[str, str] = {}  # retained, and sent on each connect
+        self.greeters: list[Callable[[], None]] = []  # called on each connect
+        self.overrides: dict[str, str | None] = {}  # injected faults: a payload for a topic, or silence
         self._client = Client(CallbackAPIVersion.VERSION2)
         self._client.on_socket_open = self._no_delay
         self._client.on_connect = self._on_connect
@@ -32,8 +33,9 @@ class BrokerLink:
         self._client.disconnect()
         self._client.loop_stop()
 
-    def publish(self, topic: str, payload: str) -> None:
-        self._client.publish(topic, payload)
+    def publish(self, topic: str, payload: str | bytes, retain: bool = False) -> None:
+        if (sent := self.overrides.get(topic, payload)) is not None:
+            self._client.publish(topic, sent, retain=retain)
 
     async def drain(self) -> None:
         """Returns once the broker has passed on all that was sent before."""
@@ -53,8 +55,8 @@ class BrokerLink:
 
     def _on_connect(self, client: Client, *_: Any) -> None:
         client.subscribe([(topic, 0) for topic in self.handlers])
-        for topic, payload in self.greetings.items():
-            client.publish(topic, payload, retain=True)
+        for greet in self.greeters:
+            self._loop.call_soon_threadsafe(greet)
 
     @staticmethod
     def _no_delay(_client: Client, _userdata: Any, connection: Any) -> None:

@@ -1,0 +1,1 @@
+"""The firmware of each model, written from public register maps and protocol descriptions."""

@@ -1,0 +1,53 @@
+"""The models that a house file can name."""
+
+from firmware_sim.config import BadInput
+from firmware_sim.devices.alfen import Alfen
+from firmware_sim.devices.device import Device
+from firmware_sim.devices.deye import Deye, DeyeOnePhase
+from firmware_sim.devices.dsmr import Dsmr
+from firmware_sim.devices.eastron import Sdm120, Sdm630
+from firmware_sim.devices.fronius import Fronius
+from firmware_sim.devices.generic_mqtt import DimmingSignal, JsonInverter, JsonLoad, JsonMeter
+from firmware_sim.devices.heidelberg import Heidelberg
+from firmware_sim.devices.huawei import Huawei
+from firmware_sim.devices.relay_board import RelayBoard, Waveshare
+from firmware_sim.devices.shelly import ShellyGen1, ShellyGen2
+from firmware_sim.devices.sma import Sma
+from firmware_sim.devices.solaredge import SolarEdge
+from firmware_sim.devices.sungrow import Sungrow
+from firmware_sim.devices.sunspec.chain import SunSpec, SunSpec700, SunSpecFloat
+from firmware_sim.devices.tasmota import Tasmota
+from firmware_sim.devices.victron import Victron
+from firmware_sim.devices.zigbee2mqtt import ZigbeePlug
+
+_INVERTERS: dict[str, type[Device]] = {
+    "sunspec": SunSpec,
+    "sunspec-float": SunSpecFloat,
+    "sunspec-700": SunSpec700,
+    "fronius": Fronius,
+    "solaredge": SolarEdge,
+    "sma": Sma,
+    "victron": Victron,
+    "sungrow": Sungrow,
+    "huawei": Huawei,
+    "deye": Deye,
+    "deye-1p": DeyeOnePhase,
+}
+_SHELLIES: dict[str, type[Device]] = {"shelly-gen1": ShellyGen1, "shelly-gen2": ShellyGen2}
+_MODELS: dict[str, dict[str, type[Device]]] = {
+    "meter": _INVERTERS
+    | _SHELLIES
+    | {"eastron-sdm120": Sdm120, "eastron-sdm630": Sdm630, "dsmr": Dsmr, "mqtt": JsonMeter},
+    "generator": _INVERTERS | {"mqtt": JsonInverter},
+    "battery": _INVERTERS | {"mqtt": JsonInverter},
+    "load": _SHELLIES
+    | {"coil": RelayBoard, "waveshare": Waveshare, "tasmota": Tasmota, "zigbee2mqtt": ZigbeePlug, "mqtt": JsonLoad}
+    | {"heidelberg": Heidelberg, "alfen": Alfen},
+    "dimming": {"contact": RelayBoard, "mqtt": DimmingSignal},
+}
+
+
+def firmware(name: str, role: str, model: str) -> type[Device]:
+    if model not in _MODELS[role]:
+        raise BadInput(f"{name} cannot have the model {model!r}. Choose from {', '.join(sorted(_MODELS[role]))}")
+    return _MODELS[role][model]

@@ -1,0 +1,87 @@
+"""Devices that speak plain JSON, the dimming signal, and the house's sensors."""
+
+import json
+import math
+from typing import Any
+
+from firmware_sim.appliances import HeatedMass
+from firmware_sim.devices.mqtt_device import MqttDevice, number
+from firmware_sim.inverters import Curtailment, Mode
+
+
+class JsonMeter(MqttDevice):
+    period_s = 0
+
+    def report(self) -> None:
+        self.publish(self.topic, round(sum(self.grid_w()) / 1000, 4))
+
+
+class JsonInverter(MqttDevice):
+    period_s = 0
+
+    def subscribe(self) -> None:
+        self._revert = self.timer(self.power_up)
+        self.listen(f"{self.topic}/set", lambda payload: self._set(json.loads(payload)))
+
+    def power_up(self) -> None:
+        self._apply(None, math.inf)
+
+    def _set(self, command: dict[str, Any]) -> None:
+        wanted = command["power_kw" if self.parts.battery else "limit_kw"]
+        power_kw = None if wanted is None else number(wanted)
+        for_s = _expiry_s(command)
+        self.command({}, lambda: self._apply(power_kw, for_s))
+
+    def _apply(self, power_kw: float | None, for_s: float) -> None:
+        self._revert.start(for_s)
+        if self.parts.battery:
+            self.battery.command(Mode() if power_kw is None else Mode().fixed_at(power_kw))
+        else:
+            self.generator.command(Curtailment() if power_kw is None else Curtailment(max(power_kw, 0)))
+
+    def report(self) -> None:
+        if battery := self.parts.battery:
+            self.publish(self.topic, {"power_kw": round(battery.power_kw, 4), "soc": round(battery.soc, 5)})
+        else:
+            self.publish(self.topic, {"power_kw": round(self.generator.power_kw, 4)})
+
+
+class JsonLoad(MqttDevice):
+    period_s = 0
+
+    def subscribe(self) -> None:
+        self._relay = next(iter(self.relays.values()))
+        self.listen(f"{self.topic}/set", lambda payload: self._set(json.loads(payload)))
+
+    def _set(self, command: dict[str, Any]) -> None:
+        if command.get("safe_level") is None:
+            self._relay.ask(_level(command["level"]))
+        else:
+            self._relay.ask(_level(command["level"]), _expiry_s(command), _level(command["safe_level"]))
+
+    def report(self) -> None:
+        self.publish(self.topic, self._relay.load.readings(self.house.now_s, self.house.row) | {"on": self._relay.on})
+
+
+class DimmingSignal(MqttDevice):
+    def report(self) -> None:
+        self.publish(self.topic, int(self.house.judge.dimmed), retain=True)
+
+
+class Thermometers(MqttDevice):
+    period_s = 0
+
+    def report(self) -> None:
+        if self.house.spec.outside_topic:
+            self.publish(self.house.spec.outside_topic, self.house.row.get("outside_c"))
+        for load in self.house.loads:
+            if isinstance(load, HeatedMass) and load.spec.sensor_topic:
+                self.publish(load.spec.sensor_topic, round(load.temperature_c, 2))
+
+
+def _level(value: Any) -> float:
+    return min(max(number(value), 0), 1)
+
+
+def _expiry_s(command: dict[str, Any]) -> float:
+    return math.inf if command.get("expires_seconds") is None else max(number(command["expires_seconds"]), 0)

@@ -1,0 +1,1 @@
+"""SunSpec devices, and the models that they chain together."""

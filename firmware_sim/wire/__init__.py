@@ -1,0 +1,1 @@
+"""Sockets, serial ptys, the broker, and the bytes that pass over them."""
