@@ -35,7 +35,7 @@ def backtest(replay: Replay, controller: str, tick: Tick = lambda _: None) -> Re
         tick(replay.period.rows)
         return record
     if controller in ("none", "rule"):  # a home without edgectl minds neither its fuse nor its peak
-        site = replace(site, grid=replace(site.grid, import_limit_kw=math.inf))
+        site = replace(site, grid=replace(site.grid, import_limit_kw=math.inf, fuse_a=None))
         site = replace(site, tariff=replace(site.tariff, peak_price_per_kw=0))
         return _roll(replace(site, battery=()) if controller == "none" else site, replay, tick, plans=False)
     if controller == "mean":

@@ -11,26 +11,50 @@ import socket
 import subprocess
 import sys
 import tempfile
+from collections.abc import Callable, Collection
 from pathlib import Path
 from types import TracebackType
 from typing import Any, Self, TextIO
 
 import numpy as np
+import tomli_w
+from msgspec.structs import replace
 
 from edgectl.daemon.store import Store
 from edgectl.errors import RunError
+from edgectl.site.reader import to_document
+from edgectl.site.wiring import as_wired
 from hil import wiring
 from hil.broker import Broker
+from hil.house_file import house_of, write_series
 from hil.memory import rss_mb
 from hil.record import Record
 from hil.replay import Replay
+from hil.stand_ins import Places, stand_ins
 
 _PATIENCE_S = 900
 
 
 class Bench:
-    def __init__(self, replay: Replay, period_s: float, broker: str | None = None) -> None:
-        self.replay, self.period_s, self._broker_kind = replay, period_s, broker
+    def __init__(
+        self,
+        replay: Replay,
+        period_s: float,
+        broker: str | None = None,
+        *,
+        timeout_s: float | None = None,
+        real: Collection[str] | None = None,
+        edit_house: Callable[[dict[str, Any]], object] | None = None,
+    ) -> None:
+        """With a `timeout_s` for devices it is ready for faults. With `real` assets, even none, it is in real time."""
+        site = replay.site
+        self.period_s = as_wired(
+            replace(site, control=replace(site.control, period_seconds=period_s))
+        ).control.period_seconds
+        self.grace_s = 2 * self.period_s + 10  # one period to see a step, one to answer it, and the inverter's lag
+        self.replay, self._broker_kind, self._timeout_s, self._edit_house = replay, broker, timeout_s, edit_house
+        self.real, self._is_live = wiring.own_devices(site, real or ()), real is not None
+        self.clock_error_s = 0.0
         self.now_s = float(replay.period.start_s)
         self.peak_rss_mb = 0.0
         self.daemon: subprocess.Popen[bytes] | None = None
@@ -42,16 +66,26 @@ class Bench:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             self.folder = folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="edgectl-")))
-            self.broker = Broker(folder, self._broker_kind)
+            self.broker = Broker(folder, self._broker_kind, outlives_ctrl_c=self._is_live)
+            self.solver_switch = folder / "solver fails"
             stack.callback(self.broker.stop)
             self.broker.start()
-            house = wiring.write_house(folder, self.replay, self.broker.port, self.period_s)
-            command = [sys.executable, "-m", "firmware_sim", str(house), "--stepped"]
-            self._simulator = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+            house = house_of(folder, self.replay, self.real) | {
+                "broker_port": self.broker.port,
+                "grace_s": self.grace_s,
+            }
+            if self._edit_house:
+                self._edit_house(house)
+            (folder / "house.toml").write_text(tomli_w.dumps(house), encoding="utf-8")
+            command = [sys.executable, "-m", "firmware_sim", str(folder / "house.toml"), "--stepped"]
+            self._simulator = subprocess.Popen(
+                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, process_group=0
+            )
             stack.enter_context(self._simulator)
             stack.callback(self._simulator.kill)
-            self.ports: dict[str, int] = self._simulator_answer()
-            self.site_file = wiring.write_site(folder, self.replay, self.broker.port, self.ports, self.period_s)
+            self.ports: Places = self._simulator_answer()
+            self.site_file = folder / "site.toml"
+            self._write_site()
             self._seed_history()
             self._listener = stack.enter_context(socket.socket(socket.AF_UNIX))
             self._listener.bind(str(folder / "clock"))
@@ -66,6 +100,17 @@ class Bench:
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
         self._cleanup.close()
+
+    def _write_site(self) -> None:
+        timeout_s = self._timeout_s or (
+            3 if self._is_live else _PATIENCE_S
+        )  # a busy machine must not look like a fault
+        simulated = {name: one for name, one in stand_ins(self.replay.site).items() if name not in self.real}
+        devices = {name: one.at(self.ports, self.period_s, timeout_s) for name, one in simulated.items()}
+        site = wiring.wired_site(self.replay, devices, self.broker.port, self.period_s)
+        if not self._is_live:
+            site = replace(site, planner=replace(site.planner, time_limit_seconds=_PATIENCE_S))
+        self.site_file.write_text(tomli_w.dumps(to_document(site)), encoding="utf-8")
 
     def _seed_history(self) -> None:
         past, store = self.replay.past, Store(self.folder / "state")
@@ -92,24 +137,29 @@ class Bench:
         return (self.folder / "daemon.log").read_text(errors="replace")
 
     def start_daemon(self, *flags: str) -> None:
-        command = [
-            sys.executable,
-            "-m",
-            "edgectl",
-            "run",
-            str(self.site_file),
-            "--state-dir",
-            str(self.folder / "state"),
-        ]
-        environment = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
-        with (self.folder / "daemon.log").open("ab") as log:
-            command += ["--bench-clock", str(self.folder / "clock"), *flags]
-            self.daemon = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment)
+        if self._is_live:
+            self.daemon = self._edgectl("run", *flags)
+            return
+        self.daemon = self._edgectl("run", "--bench-clock", str(self.folder / "clock"), *flags)
         while self.daemon.poll() is None and not self._clock:
             with contextlib.suppress(TimeoutError), self._listener.accept()[0] as connection:
                 connection.settimeout(_PATIENCE_S)
                 self._clock = connection.makefile("rw")
         self._await_daemon()
+
+    def release(self) -> int:
+        """As systemd does after every stop. Returns the exit status."""
+        return self._edgectl("release").wait(_PATIENCE_S)
+
+    def _edgectl(self, verb: str, *flags: str) -> "subprocess.Popen[bytes]":
+        module = ["hil.rigged_daemon", str(self.solver_switch)] if self._timeout_s and verb == "run" else ["edgectl"]
+        command = [sys.executable, "-m", *module, verb, str(self.site_file), "--state-dir", str(self.folder / "state")]
+        environment = {name: value for name, value in os.environ.items() if name != "NOTIFY_SOCKET"}
+        environment.setdefault("OPENBLAS_NUM_THREADS", "1")
+        with (self.folder / "daemon.log").open("ab") as log:
+            return subprocess.Popen(
+                [*command, *flags], stdin=subprocess.DEVNULL, stdout=log, stderr=log, env=environment
+            )
 
     def _await_daemon(self) -> None:
         line = ""
@@ -141,9 +191,9 @@ class Bench:
         while self._clock and self._wanted_s < time_s:
             self._advance_to(max(self._wanted_s, self.now_s))
             with contextlib.suppress(OSError):
-                print(repr(self.now_s), file=self._clock, flush=True)
+                print(repr(self.now_s), repr(self.clock_error_s), file=self._clock, flush=True)
             self._await_daemon()
-        self._advance_to(time_s)
+        self._advance_to(max(time_s, self.now_s))
 
     def _advance_to(self, time_s: float) -> None:
         self.ask_simulator(advance_to=time_s)
@@ -151,7 +201,7 @@ class Bench:
         prices = self.replay.prices_known(time_s)
         if prices and prices.rows != self._price_rows:
             self._price_rows = prices.rows
-            wiring.write_series(self.folder / "prices.csv", prices, self.replay.site)
+            write_series(self.folder / "prices.csv", prices, self.replay.site)
 
     def record(self) -> Record:
         """As the simulator counted it."""

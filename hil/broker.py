@@ -24,7 +24,8 @@ def free_port() -> int:
 
 
 class Broker:
-    def __init__(self, folder: Path, kind: str | None = None) -> None:
+    def __init__(self, folder: Path, kind: str | None = None, *, outlives_ctrl_c: bool = False) -> None:
+        self._group = 0 if outlives_ctrl_c else None
         self.kind = kind or ("mosquitto" if find_mosquitto() else "amqtt")
         if self.kind == "mosquitto" and not find_mosquitto():
             raise RunError("Mosquitto is not installed. Install it, or use --broker amqtt.")
@@ -38,7 +39,9 @@ class Broker:
         for _ in range(5):  # another process may take a free port before we do
             port = self.port or free_port()
             with (self._folder / "broker.log").open("wb") as log:
-                self._process = subprocess.Popen(self._command(port), stdin=subprocess.PIPE, stdout=log, stderr=log)
+                self._process = subprocess.Popen(
+                    self._command(port), stdin=subprocess.PIPE, stdout=log, stderr=log, process_group=self._group
+                )
             deadline = time.monotonic() + _START_PATIENCE_S
             while self._process.poll() is None and time.monotonic() < deadline:
                 if " running" in (self._folder / "broker.log").read_text(errors="replace"):

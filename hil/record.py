@@ -1,6 +1,7 @@
 """What a controller made of a replay."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 from edgectl.series.series import Floats
 
@@ -17,4 +18,4 @@ class Record:
     battery_kw: dict[str, Floats]
     soc: dict[str, Floats]
     temperature_c: dict[str, Floats]
-    extras: dict[str, object] = field(default_factory=dict)
+    extras: dict[str, Any] = field(default_factory=dict)

@@ -9,7 +9,7 @@ import sys
 
 from edgectl.errors import InputError, RunError
 
-_BUILT_IN = {name: f"edgectl.cli.{name}" for name in ("check", "plan", "run")}
+_BUILT_IN = {name: f"edgectl.cli.{name}" for name in ("init", "probe", "check", "plan", "run", "status", "release")}
 
 
 def _commands(wanted: str) -> dict[str, str]:
@@ -34,6 +34,7 @@ def main(words: list[str] | None = None) -> int:
         command.set_defaults(run=module.run)
     arguments = parser.parse_args(words)
     logging.basicConfig(format="%(levelname)s %(message)s")
+    logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # we report each fault once; it would at every try
     try:
         arguments.run(arguments)
     except (InputError, RunError) as error:

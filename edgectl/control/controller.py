@@ -7,8 +7,11 @@ from typing import Literal
 import numpy as np
 
 from edgectl.control import estimate, progress
+from edgectl.control.clamps import Clamps
 from edgectl.control.guide import Guide, guide_for
+from edgectl.control.obedience import Obedience
 from edgectl.control.outlook import Outlook, complete, prices_ahead, with_prices
+from edgectl.control.parting import part, safe_levels
 from edgectl.control.peak import count_import
 from edgectl.control.problem import build_problem
 from edgectl.control.program import timeline
@@ -16,14 +19,15 @@ from edgectl.control.recorder import Recorder, Row
 from edgectl.control.regulator import Situation, regulate
 from edgectl.control.snapshot import Commands, Snapshot
 from edgectl.control.state import State
+from edgectl.control.steady import Steady
 from edgectl.forecast.accuracy import Accuracy
 from edgectl.forecast.history import History
 from edgectl.forecast.scenarios import Forecast, forecast
 from edgectl.planner.plan import NoPlan, Plan
 from edgectl.planner.problem import Problem
-from edgectl.series.clock import DAY_S, slot_start_s
+from edgectl.series.clock import DAY_S, is_set, slot_start_s
 from edgectl.series.series import Series
-from edgectl.site.loads import Adjustable, Program, TaskLoad, Thermal
+from edgectl.site.loads import Program, TaskLoad, Thermal
 from edgectl.site.occurrences import occurrences
 from edgectl.site.schema import Site
 
@@ -40,19 +44,21 @@ class News:
 
 
 class Controller:
-    def __init__(self, site: Site, history: History, state: State) -> None:
-        self.site, self.state = site, state
+    def __init__(self, site: Site, history: History, state: State, *, ideal: bool = True) -> None:
+        """Devices that are not `ideal` may lag, disobey or be fitted backwards."""
+        self.site, self.state, self._ideal = site, state, ideal
+        self.obedience, self.clamps, self._steady = Obedience(), Clamps(), Steady()
+        self._given = Commands()
         self.prices: Series | None = None
         self.weather: Series | None = None
         self.accuracy = Accuracy(site.slot_s)
         self.forecast: Forecast | None = None
         self.planned: tuple[Problem, Plan] | None = None
-        self.snapshot = Snapshot(0)
+        self.snapshot = self._metered = Snapshot(0)
         self.commands = Commands()
         self.must_run_kw: float | None = None
-        self._history, self._recorder = history, Recorder(site)
-        self._drawn_kw: dict[str, float] = {}
-        self._limits_kw: dict[str, float] = {}
+        self.history, self._recorder = history, Recorder(site)
+        self.drawn_kw: dict[str, float] = {}
         self._expected: dict[str, float] = {}
         self._failed = False
 
@@ -62,36 +68,80 @@ class Controller:
         for load in site.load:
             record = self.state.of(load.name)
             known_c = outside_c if last.outside_c is None else last.outside_c
-            if miss := progress.update(site, load, record, snapshot, known_c):
+            if not is_set(snapshot.time_s) and not self._ideal:
+                record.on = record.on and (load.name not in snapshot.loads or snapshot.loads[load.name].on)
+            elif miss := progress.update(site, load, record, snapshot, known_c, has_timer=not self._ideal):
                 news.misses.append(miss)
-        self._drawn_kw = {
+        self.drawn_kw = {
             load.name: progress.drawn_kw(site, load, self.state.of(load.name), snapshot.loads[load.name])
             for load in site.load
             if load.name in snapshot.loads
         }
-        # A slow meter's old value does not match the battery's new one; mixing them would make the loop swing.
-        if snapshot.meter != last.meter or not snapshot.meter:
-            self.must_run_kw = estimate.must_run_kw(snapshot, self._drawn_kw)
+        if not self._ideal:
+            snapshot = self._vetted(snapshot)
+        self._estimate(snapshot)
+        self.snapshot = snapshot
+        if self._is_lost_in_time:
+            return news
         if site.tariff.peak_price_per_kw:
             steady = last.meter is not None and 0 <= snapshot.time_s - last.time_s <= site.slot_s
             import_kw = last.meter.power_kw if last.meter else 0
             count_import(site, self.state.peak, import_kw, last.time_s if steady else snapshot.time_s, snapshot.time_s)
         values = estimate.history_values(
-            site, snapshot, self.state, self._limits_kw, self.must_run_kw, self._drawn_kw, self._expected
+            site,
+            snapshot,
+            self.state,
+            self._given.generation_limit_kw,
+            self.must_run_kw,
+            self.drawn_kw,
+            self._expected,
         )
         news.row = self._recorder.add(snapshot.time_s, values)
         if news.row:
-            self._history.record(*news.row)
+            self.history.record(*news.row)
             self.accuracy.came(*news.row)
-        self.snapshot = snapshot
         return news
+
+    @property
+    def _is_lost_in_time(self) -> bool:
+        return not self._ideal and not is_set(self.snapshot.time_s)
+
+    def _vetted(self, snapshot: Snapshot) -> Snapshot:
+        """Without the readings of a device whose sign is wrong, which would steer the wrong way."""
+        # Only measured loads count here: one behind a plain relay may be on and draw nothing.
+        measured_kw = {name: reading.power_kw or 0 for name, reading in snapshot.loads.items()}
+        site, must_run_kw = self.site, estimate.must_run_kw(snapshot, measured_kw)
+        self.obedience.update(site, snapshot, self._given)
+        if must_run_kw is not None and estimate.knows_all_sources(site, snapshot, self._expected):
+            self.clamps.update(site, snapshot, must_run_kw)
+        if not self.clamps.faults:
+            return snapshot
+        batteries = {name: reading for name, reading in snapshot.batteries.items() if name not in self.clamps.faults}
+        return replace(snapshot, meter=None if "grid" in self.clamps.faults else snapshot.meter, batteries=batteries)
+
+    def _estimate(self, snapshot: Snapshot) -> None:
+        # A slow meter's old value does not match the battery's new one; mixing them would make the loop swing.
+        if snapshot.meter and snapshot.meter == self.snapshot.meter:
+            return
+        new_kw = estimate.must_run_kw(snapshot, self.drawn_kw)
+        if new_kw is not None and not self._ideal:
+            new_kw = self._steady.estimate_kw(self.must_run_kw, new_kw, self._metered, snapshot, self._given)
+        self.must_run_kw, self._metered = new_kw, snapshot
+
+    def clock_jumped(self, from_s: float, to_s: float, history: History) -> None:
+        """`history` leads up to the new time."""
+        if is_set(from_s) and is_set(to_s):
+            self.state.shift_clock(to_s - from_s)
+        self.history, self._recorder, self.accuracy = history, Recorder(self.site), Accuracy(self.site.slot_s)
+        self.snapshot = replace(self.snapshot, time_s=to_s, meter=None)
+        self.planned, self._failed = None, False
 
     def problem(self) -> Problem:
         """For the slot of the last observation."""
         site, now_s = self.site, self.snapshot.time_s
         start_s = slot_start_s(now_s, site.slot_s, site.zone)
         slots = horizon_slots(site, now_s)
-        self.forecast = ahead = forecast(site, self._history, start_s, slots, site.planner.scenarios, self.weather)
+        self.forecast = ahead = forecast(site, self.history, start_s, slots, site.planner.scenarios, self.weather)
         self.accuracy.predicted(start_s, ahead.probability, ahead.columns)
         prices = prices_ahead(site, self.prices, start_s, slots + DAY_S // site.slot_s)
         if np.isnan(prices.buy + prices.sell).any():
@@ -120,38 +170,55 @@ class Controller:
 
     def decide(self, period_s: float, *, in_effect: bool = True) -> Commands:
         """Commands for the last observation, to stand for at most `period_s`. If `in_effect`, they count as given."""
-        situation = Situation(self.snapshot, self.must_run_kw, self._drawn_kw, period_s)
+        situation = Situation(
+            self.snapshot,
+            self.must_run_kw,
+            self.drawn_kw,
+            period_s,
+            max(self._expected.get("load_kw", 0), 0),
+            self._fixed_levels(),
+            self.obedience.distrusted(giving=True),
+            self.obedience.distrusted(giving=False),
+        )
         decision = regulate(self.site, self._guide_now(), self.state, situation)
         self.commands = commands = decision.commands
         if not in_effect:
             return commands
-        self._limits_kw = commands.generation_limit_kw
+        self._given = commands
         for load in self.site.load:
             record, level = self.state.of(load.name), commands.load_level[load.name]
             if load.name in decision.shed and record.level:
                 record.shed_s = self.snapshot.time_s
-            if isinstance(load, Program) and level and load.name in self.snapshot.loads:
+            by_plan = load.name in self.snapshot.loads and load.name not in situation.fixed_levels
+            if isinstance(load, Program) and level and by_plan:
                 record.steps_begun += not timeline(load, self.site.slot_s).running(record)
             if isinstance(load, Thermal):
                 record.recovering = load.name in decision.urgent and (record.recovering or not record.level)
-            self._note(load.name, level)
+            record.command(level, self.snapshot.time_s)
         for battery in self.site.battery:
-            if battery.min_run_kw:
-                self._note(battery.name, float(np.sign(round(commands.battery_kw.get(battery.name, 0), 3))))
+            if "follow" not in battery.can:
+                record = self.state.of(battery.name)
+                record.action = commands.battery_action.get(battery.name, "release")
+                record.forced_kw = commands.battery_kw[battery.name] if record.action != "release" else 0
+                record.shed_s = self.snapshot.time_s if battery.name in decision.shed else record.shed_s
+            elif battery.min_run_kw:
+                way = float(np.sign(round(commands.battery_kw.get(battery.name, 0), 3)))
+                self.state.of(battery.name).command(way, self.snapshot.time_s)
         return commands
 
     def parting_levels(self) -> dict[str, float]:
-        """How to leave the loads on stopping: a running program finishes, a dimmed load is let go, the rest is off."""
-        for load in self.site.load:
-            if not isinstance(load, Program) or not timeline(load, self.site.slot_s).running(self.state.of(load.name)):
-                self._note(load.name, float(isinstance(load, Adjustable)))
-        return {load.name: self.state.of(load.name).level for load in self.site.load}
+        """How to leave the loads on stopping."""
+        levels = part(self.site, self.state, self.snapshot.time_s)
+        for name in levels.keys() & self.snapshot.loads.keys():
+            self.state.of(name).on &= bool(levels[name])
+        return levels
 
-    def _note(self, name: str, level: float) -> None:
-        record = self.state.of(name)
-        if np.sign(level) != np.sign(record.level):
-            record.changed_s = self.snapshot.time_s
-        record.level = level
+    def _fixed_levels(self) -> dict[str, float]:
+        if not self._is_lost_in_time:
+            return {}
+        return {load.name: self.state.of(load.name).level for load in self.site.load} | safe_levels(
+            self.site, self.state
+        )
 
     @property
     def mode(self) -> Literal["plan", "last plan", "rule", "starting"]:
@@ -165,7 +232,7 @@ class Controller:
 
     def _guide_now(self) -> Guide:
         running_kw = {load.name: load.power_kw * self.state.of(load.name).level for load in self.site.load}
-        if self.mode == "rule":
+        if self.mode == "rule" or self._is_lost_in_time:
             return Guide()
         if not self.planned:
             return Guide(running_kw)

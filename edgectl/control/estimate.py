@@ -17,6 +17,16 @@ def must_run_kw(snapshot: Snapshot, drawn_kw: dict[str, float]) -> float | None:
     return snapshot.meter.power_kw + generation_kw - battery_kw - sum(drawn_kw.values())
 
 
+def knows_all_sources(site: Site, snapshot: Snapshot, expected_kw: dict[str, float]) -> bool:
+    """Whether nothing in the site file could be feeding the house unseen."""
+    for column, generators in site.generation.items():
+        peak_kw = sum(generator.peak_kw for generator in generators)
+        silent = any(generator.name not in snapshot.generators for generator in generators)
+        if silent and expected_kw.get(column, peak_kw) >= _DARK_SHARE * peak_kw:
+            return False
+    return len(snapshot.batteries) == len(site.battery)
+
+
 def history_values(
     site: Site,
     snapshot: Snapshot,

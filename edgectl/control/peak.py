@@ -22,7 +22,7 @@ def count_import(site: Site, peak: Peak, import_kw: float, from_s: float, to_s: 
             peak.highest_kw = max(peak.highest_kw, peak.interval_kwh * HOUR_S / length_s)
             peak.interval_start_s, peak.interval_kwh = slot_start_s(from_s, length_s, site.zone), 0
             month = int(months(np.array([peak.interval_start_s]), site.zone)[0])
-            if month > peak.month:
+            if month != peak.month:
                 peak.month, peak.highest_kw = month, 0
         if from_s >= to_s:
             return

@@ -1,13 +1,17 @@
 """The site, its progress and an outlook as the planner's problem: lines 1 to 4 of Yao's Algorithm 1."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from edgectl.control.leftover import leftover_value
 from edgectl.control.outlook import Outlook
+from edgectl.control.own_mode import self_consumption_kw
 from edgectl.control.peak import peak_charge
+from edgectl.control.rooms import phase_share
 from edgectl.control.state import State
 from edgectl.control.tasks import Horizon, appliances, demand, dwell, heat_store
-from edgectl.planner.problem import Effort, Problem, Storage
+from edgectl.planner.problem import Circuit, Effort, Problem, Storage
 from edgectl.series.series import Floats
 from edgectl.site.loads import Adjustable, EnergyLoad, Thermal
 from edgectl.site.schema import Battery, Site
@@ -24,6 +28,8 @@ def build_problem(site: Site, outlook: Outlook, state: State, soc: dict[str, flo
             if generator.curtailable:
                 curtailable_kw += columns[name] * (generator.peak_kw / sum(g.peak_kw for g in generators))
     expected = [outlook.probability @ x for x in (columns["buy"], columns["sell"], columns["load_kw"] - generation_kw)]
+    storages = [_storage(horizon, b, state, soc[b.name], expected) for b in site.battery if b.name in soc]
+    surplus_kw = generation_kw - columns["load_kw"]
     return Problem(
         start_s=outlook.start_s,
         slot_s=site.slot_s,
@@ -35,10 +41,10 @@ def build_problem(site: Site, outlook: Outlook, state: State, soc: dict[str, flo
         sell=columns["sell"],
         voltage_price=columns["voltage_price"],
         export_threshold_kw=site.voltage.export_threshold_kw,
-        import_limit_kw=site.grid.import_limit_kw,
-        export_limit_kw=site.grid.export_limit_kw,
-        export=site.grid.export,
-        storages=tuple(_storage(horizon, b, state, soc[b.name], expected) for b in site.battery if b.name in soc),
+        import_limit_kw=site.grid.most_import_kw,
+        export_limit_kw=site.grid.most_export_kw,
+        export=site.grid.export if all("discharge" in one.battery.can for one in storages) else "surplus",
+        storages=_as_able(storages, surplus_kw, site.slot_s / 3600),
         demands=tuple(demand(horizon, load, state.of(load.name)) for load in site.load if isinstance(load, EnergyLoad)),
         appliances=appliances(horizon, state),
         heat_stores=tuple(heat_store(horizon, x, state.of(x.name)) for x in site.load if isinstance(x, Thermal)),
@@ -47,11 +53,33 @@ def build_problem(site: Site, outlook: Outlook, state: State, soc: dict[str, flo
             for load in site.load
             if isinstance(load, Adjustable)
         },
+        circuits=tuple(
+            Circuit(site.grid.fuse_kw + surplus_kw / 3, {load.name: phase_share(load, phase) for load in site.load})
+            for phase in (1, 2, 3)
+            if site.grid.watches_phases
+        ),
         peak=peak_charge(site, state.peak, horizon.times_s),
         risk_weight=site.planner.risk_weight,
         risk_level=site.planner.risk_level,
         effort=Effort(site.planner.time_limit_seconds, site.planner.gap),
     )
+
+
+def _as_able(storages: list[Storage], surplus_kw: Floats, hours: float) -> tuple[Storage, ...]:
+    """Ask of each battery no more than it can do."""
+    if all("charge" in storage.battery.can for storage in storages):
+        return tuple(storages)
+    surplus_kw, able = surplus_kw.copy(), []
+    first_kw = surplus_kw[:, 0]  # all scenarios share this slot, so only what each of them has may be counted on
+    first_kw[:] = np.clip(0, first_kw.min(), first_kw.max())
+    for storage in storages:
+        if not storage.battery.can:
+            own_kw = self_consumption_kw(storage, surplus_kw, hours)
+            storage, surplus_kw = replace(storage, own_kw=own_kw, final_soc=None), surplus_kw - own_kw
+        elif "charge" not in storage.battery.can:
+            storage = replace(storage, charge_cap_kw=np.maximum(surplus_kw, 0))
+        able.append(storage)
+    return tuple(able)
 
 
 def _storage(horizon: Horizon, battery: Battery, state: State, soc: float, expected: list[Floats]) -> Storage:

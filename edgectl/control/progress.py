@@ -7,7 +7,8 @@ import numpy as np
 from edgectl.control import thermal
 from edgectl.control.program import timeline
 from edgectl.control.snapshot import LoadReading, Snapshot
-from edgectl.control.state import Progress
+from edgectl.control.state import Done, Progress
+from edgectl.profiles.schema import RENEW_S
 from edgectl.series.clock import DAY_S, HOUR_S, offset_s
 from edgectl.site.loads import Adjustable, Car, EnergyLoad, Load, Program, TaskLoad, Thermal
 from edgectl.site.occurrences import Occurrence, occurrences
@@ -15,6 +16,7 @@ from edgectl.site.schema import Site
 
 _DONE_WITHIN_S = 2  # of running at full power
 _MISSED_BEYOND_SHARE = 0.02
+_TASKS_KEPT = 3
 _LEARNING_HOURS = 12  # how slowly a sensor's disagreement with the model becomes a correction
 
 
@@ -48,7 +50,9 @@ def drawn_kw(site: Site, load: Load, progress: Progress, reading: LoadReading) -
     return load.power_kw * (progress.level or 1)
 
 
-def update(site: Site, load: Load, progress: Progress, snapshot: Snapshot, outside_c: float) -> Miss | None:
+def update(
+    site: Site, load: Load, progress: Progress, snapshot: Snapshot, outside_c: float, *, has_timer: bool
+) -> Miss | None:
     """Count the time since the last reading, then move on to the task that is due now."""
     now_s, reading = snapshot.time_s, snapshot.loads.get(load.name)
     # A silent device is counted when it answers again: only then is it known whether it stayed on.
@@ -60,6 +64,8 @@ def update(site: Site, load: Load, progress: Progress, snapshot: Snapshot, outsi
             _follow_temperature(site, load, progress, snapshot, outside_c, power_kw, seconds)
         elif ran and not isinstance(load, Adjustable):
             _count(site, load, progress, power_kw, seconds)
+        elif has_timer and progress.on and not isinstance(load, Adjustable) and _has_reverted(load, seconds):
+            _count(site, load, progress, load.power_kw * (progress.level or 1), load.revert_s - RENEW_S / 2)
         progress.counted_s = now_s
     if reading:
         if reading.on != progress.on and reading.on != bool(progress.level):
@@ -75,6 +81,12 @@ def update(site: Site, load: Load, progress: Progress, snapshot: Snapshot, outsi
         if reading.soc is not None or reading.plugged is False:  # a sleeping car stops reporting: count on from there
             progress.soc = reading.soc if reading.plugged is not False else None
     return miss
+
+
+def _has_reverted(load: Load, unseen_s: float) -> bool:
+    """Whether a load that was on, and is found off after this long, ran until its device's timer ended."""
+    device = load.device if unseen_s >= load.revert_s - RENEW_S and not load.safe_level else None
+    return bool(device and "current" not in device.actions("load") and device.reverts(False, load.revert_s))
 
 
 def _count(site: Site, load: TaskLoad, progress: Progress, power_kw: float, seconds: float) -> None:
@@ -113,24 +125,43 @@ def _follow_temperature(
 
 def _move_on(site: Site, load: TaskLoad, progress: Progress, now_s: float, reading: LoadReading | None) -> Miss | None:
     old = progress.task
-    may_overrun = isinstance(load, Program) and old and now_s < old.closes_s + load.run_s
+    is_running = bool(reading and reading.on and progress.level)
+    may_overrun = isinstance(load, Program) and old and (is_running or now_s < old.closes_s + load.run_s)
     if may_overrun and timeline(load, site.slot_s).in_mid_run(progress):
         return None  # a run that has begun finishes, even a little past its window
     new = _task_at(site, load, now_s)
-    if new == old or (old and now_s < old.closes_s and (not new or new.closes_s <= old.opens_s)):
-        # The second case: the clock went back, or the window was edited. What was done stays on record.
+    if new == old:
         return None
     if old and not reading and progress.on and progress.counted_s:
-        _count(site, load, progress, load.power_kw * progress.level, max(old.closes_s - progress.counted_s, 0))
+        _count(
+            site, load, progress, load.power_kw * progress.level, max(min(old.closes_s, now_s) - progress.counted_s, 0)
+        )
         progress.counted_s = now_s
     missing_kwh = _missing_kwh(load, progress)
     progress.task = new
     if old and new and old.overlaps(new.opens_s, new.closes_s) and (missing_kwh or old.once or not new.once):
         return None  # the same task in an edited window
-    progress.delivered_kwh = progress.powered_s = progress.steps_begun = 0
+    _take_up(progress, old, new)
     if not progress.plugged:
         progress.soc = None  # it may have been driven
-    return Miss(load.name, old.closes_s, missing_kwh) if old and missing_kwh else None
+    return Miss(load.name, old.closes_s, missing_kwh) if old and missing_kwh and now_s >= old.closes_s else None
+
+
+def _take_up(progress: Progress, old: Occurrence | None, new: Occurrence | None) -> None:
+    """A task that the clock, or an edited window, leads back to goes on from where it was left."""
+    earlier = progress.earlier
+    resumed = next((done for done in earlier if new and _is_same(done.task, new)), None)
+    earlier = [done for done in earlier if done is not resumed]
+    if old and (progress.delivered_kwh or progress.steps_begun):
+        earlier.append(Done(old, round(progress.delivered_kwh, 6), progress.powered_s, progress.steps_begun))
+    progress.earlier = earlier[-_TASKS_KEPT:]
+    progress.delivered_kwh = resumed.delivered_kwh if resumed else 0
+    progress.powered_s = resumed.powered_s if resumed else 0
+    progress.steps_begun = resumed.steps_begun if resumed else 0
+
+
+def _is_same(done: Occurrence, task: Occurrence) -> bool:
+    return done == task or (not done.once and not task.once and done.overlaps(task.opens_s, task.closes_s))
 
 
 def _task_at(site: Site, load: TaskLoad, now_s: float) -> Occurrence | None:

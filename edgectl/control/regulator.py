@@ -1,15 +1,18 @@
 """From a guide and the present state of the home to commands. It holds the hard limits whatever the plan says."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
+from edgectl.control import stepwise
+from edgectl.control.batteries import Balance, Range, as_able, range_kw, share_out
+from edgectl.control.curtailment import generation_limits, worthwhile_export_kw
 from edgectl.control.guide import Band, Guide
 from edgectl.control.peak import import_allowance_kw
+from edgectl.control.rooms import Room, dimmed_import_kw, dimmed_room, phase_rooms
 from edgectl.control.snapshot import Commands, Snapshot
 from edgectl.control.state import State
 from edgectl.control.wishes import Claim, Wish, may_run_unseen, wish
-from edgectl.series.clock import HOUR_S
-from edgectl.site.schema import Battery, Site
+from edgectl.site.schema import Site
 
 _METER_NOISE_KW = 0.05  # a plan may sit exactly on a limit; noise alone must not open a relay
 _SHED_REST_S = 60  # a load that was shed stays off this long, so that its relay cannot chatter
@@ -21,159 +24,165 @@ class Situation:
     must_run_kw: float | None  # None without a meter. It takes in every device that does not answer.
     drawn_kw: dict[str, float]
     period_s: float  # the longest that commands will stand
+    guessed_kw: float = 0  # the must-run load to allow for without a meter
+    fixed_levels: dict[str, float] = field(default_factory=dict)  # what loads want in place of the plan
+    wont_give: frozenset[str] = frozenset()  # batteries that have lately not done as told
+    wont_take: frozenset[str] = frozenset()
 
 
 @dataclass(frozen=True)
 class Decision:
     commands: Commands
-    shed: frozenset[str]
+    shed: frozenset[str]  # loads and stepwise batteries that had to give way
     urgent: frozenset[str]
 
 
 def regulate(site: Site, guide: Guide, state: State, situation: Situation) -> Decision:
-    snapshot, must_run_kw = situation.snapshot, situation.must_run_kw
-    now_s = snapshot.time_s
-    wishes = {
-        load.name: wish(site, load, state, guide, now_s, situation.drawn_kw[load.name])
-        for load in site.load
-        if load.name in snapshot.loads
-    }
-    hold_s = min((wanted.hold_s for wanted in wishes.values()), default=math.inf)
-    hours = min(hold_s, situation.period_s) / HOUR_S
-    ranges = {
-        b.name: _range_kw(b, snapshot.batteries[b.name].soc, hours)
-        for b in site.battery
-        if b.name in snapshot.batteries
-    }
-    generation_kw = sum(max(g.power_kw, g.available_kw or 0) for g in snapshot.generators.values())
-    peak_kw = min(import_allowance_kw(site, state.peak, guide.accepted_peak_kw, now_s), site.grid.import_limit_kw)
+    return _Cycle(site, guide, state, situation).decide()
 
-    battery_kw: dict[str, float] = {}
-    if must_run_kw is None:  # blind: the batteries look after themselves, and the loads alone must fit the limits
-        granted = _grant(site, state, wishes, site.grid.import_limit_kw, math.inf, now_s)
-        limits_kw = _generation_limits(site, snapshot, site.grid.export_limit_kw)
-    else:
-        spare_kw = generation_kw - must_run_kw - sum(lowest_kw for lowest_kw, _ in ranges.values())
-        granted = _grant(site, state, wishes, site.grid.import_limit_kw + spare_kw, peak_kw + spare_kw, now_s)
-        load_kw = must_run_kw + sum(given.power_kw for given in granted.values())
-        battery_kw, intake_kw = _share_out(site, guide, ranges, load_kw, generation_kw, peak_kw)
-        allowed_kw = load_kw + intake_kw + _worthwhile_export_kw(site, guide)
+
+class _Cycle:
+    def __init__(self, site: Site, guide: Guide, state: State, situation: Situation) -> None:
+        self.site, self.guide, self.state, self.situation = site, guide, state, situation
+        self.snapshot = snapshot = situation.snapshot
+        self.now_s = now_s = snapshot.time_s
+        drawn_kw, fixed = situation.drawn_kw, situation.fixed_levels
+        self.wishes = {
+            load.name: wish(site, load, state, guide, now_s, drawn_kw[load.name], fixed.get(load.name))
+            for load in site.load
+            if load.name in snapshot.loads
+        }
+        self.hold_s = min((wanted.hold_s for wanted in self.wishes.values()), default=math.inf)
+        self.batteries = [battery for battery in site.battery if battery.name in snapshot.batteries]
+        seconds = min(self.hold_s, situation.period_s)
+        self.ranges = {b.name: range_kw(b, snapshot.batteries[b.name].soc, seconds) for b in self.batteries}
+        self.generation_kw = sum(max(g.power_kw, g.available_kw or 0) for g in snapshot.generators.values())
+        allowance_kw = import_allowance_kw(site, state.peak, guide.accepted_peak_kw, now_s)
+        self.peak_kw = min(allowance_kw, site.grid.most_import_kw)
+        self.unseen_kw = {x.name: x.power_kw * state.of(x.name).level for x in site.load if x.name not in self.wishes}
+        self.shed: set[str] = set()
+
+    def decide(self) -> Decision:
+        site, must_run_kw = self.site, self.situation.must_run_kw
+        if must_run_kw is None:  # blind: the batteries look after themselves, and the loads alone must fit the limits
+            rest_kw = self.situation.guessed_kw + sum(self.unseen_kw.values())
+            granted = self._grant(-rest_kw, math.inf, self._phases(rest_kw))
+            limits_kw = generation_limits(site, self.snapshot, site.grid.most_export_kw)
+            commands = Commands(generation_limit_kw=limits_kw)
+        else:
+            rest_kw = must_run_kw - self.generation_kw
+            granted = self._grant(self._support_kw() - rest_kw, self.peak_kw, self._phases(rest_kw))
+            commands = self._balance(must_run_kw, granted)
+
+        levels = {name: given.level for name, given in granted.items()}
+        for load in site.load:  # a relay that does not answer stays as it is, until its task is done or over
+            progress = self.state.of(load.name)
+            if load.name not in levels:
+                levels[load.name] = progress.level * may_run_unseen(site, load, progress, self.now_s)
+        urgent = frozenset(name for name, given in granted.items() if given.claim == Claim.URGENT)
+        shed = {name for name, wanted in self.wishes.items() if wanted.level and not levels[name]}
+        hold_s = min(self.hold_s, _SHED_REST_S) if shed else self.hold_s
+        return Decision(replace(commands, load_level=levels, hold_s=hold_s), frozenset(shed | self.shed), urgent)
+
+    def _phases(self, rest_kw: float) -> list[Room]:
+        return phase_rooms(self.site, self.snapshot, self.situation.drawn_kw, rest_kw)
+
+    def _support_kw(self) -> float:
+        """What the batteries can be relied on to give."""
+        stubborn = self.situation.wont_give
+        return -sum(
+            self.snapshot.batteries[n].power_kw if n in stubborn else low for n, (low, _) in self.ranges.items()
+        )
+
+    def _grant(self, spare_kw: float, peak_kw: float, phases: list[Room]) -> dict[str, Wish]:
+        """Hand out the room under the limits. The peak charge holds back only what can wait."""
+        site, state, wishes = self.site, self.state, self.wishes
+        everyone = dict.fromkeys(wishes, 1.0)
+        peak, rooms = Room(peak_kw + spare_kw, everyone), [Room(site.grid.most_import_kw + spare_kw, everyone), *phases]
+        if self.snapshot.dimmed:
+            rooms.append(dimmed_room(site, {n: x.power_kw for n, x in wishes.items()}, self.unseen_kw, spare_kw))
+        for name in self.situation.wont_give & self.ranges.keys():
+            for room in phases:
+                room.take(name, max(self.snapshot.batteries[name].power_kw, 0))
+        stuck_kw = {n: kw for n, kw in self.situation.drawn_kw.items() if not state.of(n).level and kw > 0}
+        for name, power_kw in stuck_kw.items():
+            for room in (peak, *rooms):
+                room.take(name, power_kw)
+
+        priority, granted = {load.name: load.priority for load in site.load}, {}
+        for name in sorted(
+            wishes, key=lambda n: (wishes[n].claim < Claim.HELD, -priority[n], -wishes[n].claim, not state.of(n).on)
+        ):
+            wanted, progress, held_kw = wishes[name], state.of(name), stuck_kw.get(name, 0)
+            binding = [peak, *rooms] if wanted.claim == Claim.PLANNED else rooms
+            room_kw = min(room.allows_kw(name) for room in binding) + held_kw
+            resting = not progress.level and 0 <= self.now_s - progress.shed_s < _SHED_REST_S
+            if resting or (wanted.power_kw and max(wanted.min_kw, 0.1) > room_kw + _METER_NOISE_KW):
+                wanted = Wish()
+            elif wanted.power_kw > max(room_kw, 0):
+                power_kw = max(room_kw, wanted.min_kw)
+                wanted = replace(wanted, power_kw=power_kw, level=wanted.level * power_kw / wanted.power_kw)
+            granted[name] = wanted
+            for room in (peak, *rooms):
+                room.take(name, max(wanted.power_kw - held_kw, 0))
+        return granted
+
+    def _balance(self, must_run_kw: float, granted: dict[str, Wish]) -> Commands:
+        site, guide = self.site, self.guide
+        # A load may draw less than it is offered, or be stuck on. While its level stands, its reading counts.
+        load_kw = {
+            name: self.situation.drawn_kw[name] if given.level == self.state.of(name).level else given.power_kw
+            for name, given in granted.items()
+        }
+        total_kw = must_run_kw + sum(load_kw.values())
+        net_kw, cap_kw = total_kw - self.generation_kw, self.peak_kw
+        if self.snapshot.dimmed:
+            cap_kw = min(cap_kw, dimmed_import_kw(site, load_kw | self.unseen_kw, net_kw))
+        phases = self._phases(must_run_kw - self.generation_kw)
+        for room in phases:
+            for name, power_kw in load_kw.items():
+                room.take(name, power_kw)
+        balance = Balance(total_kw, self.generation_kw, cap_kw, phases)
+
+        bands = {b.name: as_able(b, guide.bands.get(b.name, Band()), net_kw) for b in self.batteries}
+        steps = self._steps(bands, balance)
+        bands |= {name: step.band for name, step in steps.items()}
+        forced = {name: (step.kw, step.kw) for name, step in steps.items() if step != stepwise.OWN_MODE}
+        battery_kw = share_out(site, guide, bands, self.ranges | forced, balance)
+
+        allowed_kw = total_kw + self._intake_kw(bands, self.ranges | forced, battery_kw)
+        allowed_kw += worthwhile_export_kw(site, guide)
         if guide.buy is not None and guide.buy < 0:  # paid to import: generate only what the limit cannot bring
-            allowed_kw = load_kw + sum(battery_kw.values()) - peak_kw
-        limits_kw = _generation_limits(site, snapshot, allowed_kw)
+            allowed_kw = total_kw + sum(battery_kw.values()) - cap_kw
+        limits_kw = generation_limits(site, self.snapshot, allowed_kw)
+        return Commands(battery_kw, limits_kw, battery_action={name: step.action for name, step in steps.items()})
 
-    levels = {name: given.level for name, given in granted.items()}
-    for load in site.load:  # a relay that does not answer stays as it is, until its task is done or over
-        progress = state.of(load.name)
-        levels.setdefault(load.name, progress.level * may_run_unseen(site, load, progress, now_s))
-    urgent = frozenset(name for name, given in granted.items() if given.claim == Claim.URGENT)
-    shed = frozenset(name for name, wanted in wishes.items() if wanted.level and not levels[name])
-    return Decision(
-        Commands(battery_kw, limits_kw, levels, min(hold_s, _SHED_REST_S) if shed else hold_s), shed, urgent
-    )
+    def _steps(self, bands: dict[str, Band], balance: Balance) -> dict[str, stepwise.Step]:
+        coarse = [battery for battery in self.batteries if "follow" not in battery.can]
+        if not coarse:
+            return {}
+        net_kw, of = balance.net_kw, self.state.of
+        planned = {b.name: stepwise.planned_step(b, self.guide.bands.get(b.name, Band())) for b in coarse}
+        calm = {name: stepwise.calm_step(step, of(name), net_kw, self.now_s) for name, step in planned.items()}
+        tried = bands | {name: step.band for name, step in calm.items()}
+        allowed_kw = share_out(self.site, self.guide, tried, self.ranges, balance)
+        steps = {}
+        for battery in coarse:
+            name, last = battery.name, of(battery.name)
+            step = stepwise.allowed_step(calm[name], allowed_kw[name])
+            power_kw = self.snapshot.batteries[name].power_kw
+            steps[name] = stepwise.guarded_step(battery, step, last, self.ranges[name], power_kw, net_kw)
+            if steps[name] != planned[name] and (steps[name].action, steps[name].kw) != (last.action, last.forced_kw):
+                self.shed.add(name)
+        return steps
 
-
-def _range_kw(battery: Battery, soc: float, hours: float) -> tuple[float, float]:
-    """What it can keep up for this long without leaving its range of charge."""
-    per_soc_kw = battery.capacity_kwh / max(hours, 1e-6)
-    usable = max(soc - max(battery.min_soc, battery.reserve_soc), 0)
-    return (
-        -min(battery.discharge_kw, usable * per_soc_kw * battery.discharge_efficiency),
-        min(battery.charge_kw, max(battery.max_soc - soc, 0) * per_soc_kw / battery.charge_efficiency),
-    )
-
-
-def _grant(
-    site: Site, state: State, wishes: dict[str, Wish], fuse_room_kw: float, peak_room_kw: float, now_s: float
-) -> dict[str, Wish]:
-    """Hand out the room under the fuse. The peak charge holds back only what can wait."""
-    priority = {load.name: load.priority for load in site.load}
-    granted, used_kw = {}, 0.0
-    for name in sorted(
-        wishes, key=lambda n: (wishes[n].claim < Claim.HELD, -priority[n], -wishes[n].claim, not state.of(n).on)
-    ):
-        wanted, progress = wishes[name], state.of(name)
-        room_kw = (peak_room_kw if wanted.claim == Claim.PLANNED else fuse_room_kw) - used_kw
-        resting = not progress.level and 0 <= now_s - progress.shed_s < _SHED_REST_S
-        if resting or (wanted.power_kw and max(wanted.min_kw, 0.1) > room_kw + _METER_NOISE_KW):
-            wanted = Wish()
-        elif wanted.power_kw > max(room_kw, 0):
-            power_kw = max(room_kw, wanted.min_kw)
-            wanted = replace(wanted, power_kw=power_kw, level=wanted.level * power_kw / wanted.power_kw)
-        granted[name] = wanted
-        used_kw += wanted.power_kw
-    return granted
-
-
-def _share_out(
-    site: Site,
-    guide: Guide,
-    ranges: dict[str, tuple[float, float]],
-    load_kw: float,
-    generation_kw: float,
-    import_cap_kw: float,
-) -> tuple[dict[str, float], float]:
-    """Each battery's power, and the most that they would take together if there were more sun."""
-    net_kw = load_kw - generation_kw
-    bands = {name: guide.bands.get(name, Band()) for name in ranges}
-    power_kw = {name: _clip(band.planned_kw, *ranges[name]) for name, band in bands.items()}
-    wear = {battery.name: battery.wear_per_kwh for battery in site.battery}
-
-    def move(total_kw: float, limits: dict[str, tuple[float, float]]) -> None:
-        """Towards a total, first by undoing what works against it, then by the batteries that wear least."""
-        for stop_at_zero in (True, False):
-            for name in sorted(limits, key=wear.__getitem__):
-                low_kw, high_kw = limits[name]
-                if stop_at_zero:
-                    low_kw, high_kw = max(low_kw, min(power_kw[name], 0)), min(high_kw, max(power_kw[name], 0))
-                power_kw[name] = _clip(power_kw[name] + total_kw - sum(power_kw.values()), low_kw, high_kw)
-
-    def at_least(total_kw: float, limits: dict[str, tuple[float, float]]) -> None:
-        if sum(power_kw.values()) < total_kw:
-            move(total_kw, limits)
-
-    following = {n: (_clip(b.low_kw, *ranges[n]), _clip(b.high_kw, *ranges[n])) for n, b in bands.items()}
-    move(-net_kw, following)
-    if guide.voltage_price:
-        eager = {n: ranges[n] for n, band in bands.items() if band.charge_value >= guide.sell - guide.voltage_price}
-        at_least(-net_kw - site.voltage.export_threshold_kw, eager)
-
-    # From here on the limits are hard.
-    least_kw = {"any": -math.inf, "pv": -max(load_kw, 0), "surplus": -max(net_kw, 0)}[site.grid.export]
-    at_least(least_kw, {name: (low_kw, max(power_kw[name], 0)) for name, (low_kw, _) in ranges.items()})
-    at_least(min(-net_kw - site.grid.export_limit_kw, 0), ranges)  # discharge never adds to curtailment
-    curtailable = any(generator.curtailable for generator in site.generators)
-    unless_unwanted = {n: r for n, r in ranges.items() if bands[n].charge_value >= 0 or not curtailable}
-    at_least(-net_kw - site.grid.export_limit_kw, unless_unwanted)
-    if sum(power_kw.values()) > import_cap_kw - net_kw:
-        move(import_cap_kw - net_kw, ranges)
-    intake_kw = sum(
-        ranges[n][1] if bands[n].charge_value >= 0 and bands[n].high_kw > 0 else power_kw[n] for n in ranges
-    )
-    return power_kw, max(intake_kw, sum(power_kw.values()))
-
-
-def _worthwhile_export_kw(site: Site, guide: Guide) -> float:
-    if guide.sell < 0:
-        return 0
-    if guide.sell < guide.voltage_price:
-        return min(site.voltage.export_threshold_kw, site.grid.export_limit_kw)
-    return site.grid.export_limit_kw
-
-
-def _generation_limits(site: Site, snapshot: Snapshot, allowed_kw: float) -> dict[str, float]:
-    """Split what may be generated among the generators that can be held back. One that cannot bind is not sent."""
-    awake = [g for g in site.generators if g.name in snapshot.generators]
-    allowed_kw -= sum(snapshot.generators[g.name].power_kw for g in awake if not g.curtailable)
-    able_kw = {
-        g.name: max(snapshot.generators[g.name].available_kw or snapshot.generators[g.name].power_kw, 1e-3 * g.peak_kw)
-        for g in awake
-        if g.curtailable
-    }
-    if allowed_kw > max(1.2 * sum(g.peak_kw for g in awake if g.curtailable), sum(able_kw.values())):
-        return {}
-    return {name: max(allowed_kw, 0) * kw / sum(able_kw.values()) for name, kw in able_kw.items()}
-
-
-def _clip(value: float, low: float, high: float) -> float:
-    return min(max(value, low), high)
+    def _intake_kw(self, bands: dict[str, Band], ranges: dict[str, Range], battery_kw: dict[str, float]) -> float:
+        """The most that the batteries would take together if there were more sun."""
+        intake_kw = 0.0
+        for name, power_kw in battery_kw.items():
+            if name in self.situation.wont_take:
+                intake_kw += self.snapshot.batteries[name].power_kw
+            else:
+                eager = bands[name].charge_value >= 0 and bands[name].high_kw > 0
+                intake_kw += max(ranges[name][1], power_kw) if eager else power_kw
+        return intake_kw

@@ -3,11 +3,14 @@
 import math
 from dataclasses import dataclass, field
 
+from edgectl.profiles.schema import Action
+
 
 @dataclass(frozen=True)
 class MeterReading:
     power_kw: float
     time_s: float
+    phase_kw: tuple[float, ...] = ()  # all three, or none
 
 
 @dataclass(frozen=True)
@@ -39,6 +42,7 @@ class Snapshot:
     loads: dict[str, LoadReading] = field(default_factory=dict)
     temperature_c: dict[str, float] = field(default_factory=dict)
     outside_c: float | None = None
+    dimmed: bool = False  # the operator's cap is in force
 
 
 @dataclass(frozen=True)
@@ -47,3 +51,5 @@ class Commands:
     generation_limit_kw: dict[str, float] = field(default_factory=dict)  # absent: no limit
     load_level: dict[str, float] = field(default_factory=dict)  # a share of full power; a relay is on above 0
     hold_s: float = math.inf  # when a task will next need other commands
+    # For batteries that do not follow a set-point. On "release", `battery_kw` is only what is expected of it.
+    battery_action: dict[str, Action] = field(default_factory=dict)

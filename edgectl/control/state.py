@@ -5,6 +5,15 @@ import msgspec
 from edgectl.site.occurrences import Occurrence
 
 
+class Done(msgspec.Struct, array_like=True):
+    """How far a task had come when it was left."""
+
+    task: Occurrence
+    delivered_kwh: float
+    powered_s: float
+    steps_begun: int
+
+
 class Progress(msgspec.Struct, omit_defaults=True):
     """One load, or the direction of one battery."""
 
@@ -23,6 +32,21 @@ class Progress(msgspec.Struct, omit_defaults=True):
     temperature_c: float | None = None
     recovering: bool = False  # it was started because it had left its comfort band
     unexplained_kw: float = 0  # heat that the sensor shows and the model lacks
+    earlier: list[Done] = []  # the last few tasks, in case the clock returns to one
+    action: str = "release"  # a stepwise battery's
+    forced_kw: float = 0
+
+    def command(self, level: float, now_s: float) -> None:
+        if (level > 0, level < 0) != (self.level > 0, self.level < 0):
+            self.changed_s = now_s
+        self.level = level
+
+
+class DeviceMemory(msgspec.Struct, omit_defaults=True):
+    held: bool = False  # it may not be in its own mode
+    own: dict[str, float] = {}  # the owner's settings, which a release puts back
+    day: int = 0
+    writes: dict[str, int] = {}  # on that day, to each point in flash
 
 
 class Peak(msgspec.Struct, omit_defaults=True):
@@ -35,6 +59,19 @@ class Peak(msgspec.Struct, omit_defaults=True):
 class State(msgspec.Struct):
     assets: dict[str, Progress] = {}
     peak: Peak = msgspec.field(default_factory=Peak)
+    devices: dict[str, DeviceMemory] = {}
+
+    def memory_of(self, name: str) -> DeviceMemory:
+        return self.devices.setdefault(name, DeviceMemory())
+
+    def shift_clock(self, seconds: float) -> None:
+        """The clock was set. What was measured as a time since then must move with it."""
+        for progress in self.assets.values():
+            progress.changed_s += seconds
+            progress.shed_s += seconds
+            progress.paused_s += seconds
+            if progress.counted_s is not None:
+                progress.counted_s += seconds
 
     def of(self, name: str) -> Progress:
         if name not in self.assets:

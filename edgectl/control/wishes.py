@@ -36,8 +36,14 @@ class Wish:
     hold_s: float = math.inf
 
 
-def wish(site: Site, load: Load, state: State, guide: Guide, now_s: float, drawn_kw: float) -> Wish:
+def wish(
+    site: Site, load: Load, state: State, guide: Guide, now_s: float, drawn_kw: float, fixed: float | None
+) -> Wish:
+    """A `fixed` level takes the place of the plan's and of the load's own needs."""
     progress = state.of(load.name)
+    if fixed is not None:
+        power_kw = fixed * load.power_kw
+        return Wish(power_kw, fixed, power_kw if isinstance(load, Program | Adjustable) else load.min_kw, Claim.URGENT)
     if isinstance(load, Program):
         return _program(site, load, state, guide, now_s)
     if isinstance(load, Adjustable):

@@ -1,7 +1,7 @@
 """Time that the bench hands out. It moves only while the daemon is idle, so a busy machine changes nothing.
 
 One line each way on a Unix socket: the daemon names the time that it waits for, and the bench answers with the time
-that it is.
+that it is, and with how far the wall clock is wrong.
 """
 
 import asyncio
@@ -22,7 +22,7 @@ class BenchClock:
     is_real = False
 
     def __init__(self, mqtt: MqttLink | None) -> None:
-        self._mqtt, self._now_s = mqtt, 0.0
+        self._mqtt, self._steady_s, self._error_s = mqtt, 0.0, 0.0
         self._job: tuple[SlotTrigger, Callable[[], None]] | None = None
         self._due: datetime | None = None
         self._echo_topic, self._echoes_sent, self._echoed = f"edgectl-bench/{uuid.uuid4().hex}", 0, asyncio.Event()
@@ -38,27 +38,30 @@ class BenchClock:
         await self._exchange(0)
 
     def now_s(self) -> float:
-        return self._now_s
+        return self._steady_s + self._error_s
+
+    def steady_s(self) -> float:
+        return self._steady_s
 
     def schedule(self, trigger: SlotTrigger, job: Callable[[], None]) -> None:
         self._job = (trigger, job)
-        self._due = trigger.get_next_fire_time(None, datetime.fromtimestamp(self._now_s, UTC))
+        self._due = trigger.get_next_fire_time(None, datetime.fromtimestamp(self.now_s(), UTC))
 
-    async def sleep_until(self, time_s: float, wake: asyncio.Event) -> None:
+    async def sleep_until(self, steady_s: float, wake: asyncio.Event) -> None:
         if self.until_idle:
             await self.until_idle()
         await self._flush()
-        due_s = self._due.timestamp() if self._due else time_s
-        await self._exchange(self._now_s if wake.is_set() else min(time_s, due_s))
+        due_s = self._due.timestamp() - self._error_s if self._due else steady_s
+        await self._exchange(self._steady_s if wake.is_set() else min(steady_s, due_s))
         await self._flush()
-        if self._job and self._due and due_s <= self._now_s + 1e-6:
-            self._due = self._job[0].get_next_fire_time(self._due, datetime.fromtimestamp(self._now_s, UTC))
+        if self._job and self._due and due_s <= self._steady_s + 1e-5:
+            self._due = self._job[0].get_next_fire_time(self._due, datetime.fromtimestamp(self.now_s(), UTC))
             self._job[1]()
 
     async def _exchange(self, wanted_s: float) -> None:
         self._writer.write(f"{wanted_s!r}\n".encode())
         try:
-            self._now_s = float(await self._reader.readline())
+            self._steady_s, self._error_s = map(float, (await self._reader.readline()).split())
         except (ValueError, OSError):
             raise RunError("the bench has gone.") from None
 

@@ -34,9 +34,13 @@ class Clock(Protocol):
 
     def now_s(self) -> float: ...
 
-    def schedule(self, trigger: SlotTrigger, job: Callable[[], None]) -> None: ...
+    def steady_s(self) -> float:
+        """A time that no setting of the clock moves."""
 
-    async def sleep_until(self, time_s: float, wake: asyncio.Event) -> None:
+    def schedule(self, trigger: SlotTrigger, job: Callable[[], None]) -> None:
+        """It takes the place of the job before."""
+
+    async def sleep_until(self, steady_s: float, wake: asyncio.Event) -> None:
         """Returns early once `wake` is set."""
 
     def stop(self) -> None: ...
@@ -51,16 +55,20 @@ class RealClock:
     def now_s(self) -> float:
         return time.time()
 
+    def steady_s(self) -> float:
+        return time.monotonic()
+
     def schedule(self, trigger: SlotTrigger, job: Callable[[], None]) -> None:
         async def on_the_loop() -> None:  # a plain function would be run in a thread
             job()
 
-        self._scheduler.add_job(on_the_loop, trigger, name="slot", coalesce=True, misfire_grace_time=None)
-        self._scheduler.start()
+        self._scheduler.add_job(on_the_loop, trigger, id="slot", replace_existing=True, misfire_grace_time=None)
+        if not self._scheduler.running:
+            self._scheduler.start()
 
-    async def sleep_until(self, time_s: float, wake: asyncio.Event) -> None:
+    async def sleep_until(self, steady_s: float, wake: asyncio.Event) -> None:
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(wake.wait(), min(max(time_s - self.now_s(), 0), 60))
+            await asyncio.wait_for(wake.wait(), max(steady_s - self.steady_s(), 0))
 
     def stop(self) -> None:
         if self._scheduler.running:

@@ -30,6 +30,7 @@ class Telemetry:
     def __init__(self, controller: Controller, mqtt: MqttLink | None, *, dry_run: bool) -> None:
         self._controller, self._mqtt, self._dry_run = controller, mqtt, dry_run
         self._faults: dict[str, str] = {}
+        self._reasons: dict[str, str] = {}
         self._state_s = -math.inf
 
     def _publish(self, leaf: str, payload: str, *, retain: bool = False) -> None:
@@ -46,6 +47,7 @@ class Telemetry:
         answer["forecast_error"] = controller.accuracy.report()
         self._publish("plan", json.dumps(answer, separators=(",", ":")), retain=True)
         now = answer["slots"][0]
+        self._reasons = now["reasons"]
         doing = "; ".join(f"{name} {reason}" for name, reason in now["reasons"].items()) or "nothing to do"
         log.info("plan for %s in %.0f ms: %s", now["time"], 1000 * answer["solve_seconds"], doing)
         for name, kwh in answer["shortfall_kwh"].items():
@@ -61,21 +63,27 @@ class Telemetry:
         now_s = self._controller.snapshot.time_s
         if self._mqtt and (changed or not 0 <= now_s - self._state_s < _STATE_EVERY_S):
             self._state_s = now_s
-            self._publish("state", json.dumps(self._state(), separators=(",", ":")))
+            self._publish("state", json.dumps(self.report(), separators=(",", ":")))
 
-    def _state(self) -> dict[str, Any]:
+    def report(self) -> dict[str, Any]:
         controller = self._controller
         snapshot, commands = controller.snapshot, controller.commands
+        own_mode = [name for name, action in commands.battery_action.items() if action == "release"]
         return {
+            "site": controller.site.site.name,
             "time": local(snapshot.time_s, controller.site.zone).isoformat(timespec="seconds"),
             "mode": controller.mode,
             "dry_run": self._dry_run,
             "grid_kw": snapshot.meter.power_kw if snapshot.meter else None,
+            "phase_kw": snapshot.meter.phase_kw if snapshot.meter else (),
+            "dimmed": snapshot.dimmed,
             "must_run_kw": controller.must_run_kw,
             "generation_kw": {name: reading.power_kw for name, reading in snapshot.generators.items()},
             "battery_kw": {name: reading.power_kw for name, reading in snapshot.batteries.items()},
             "soc": {name: reading.soc for name, reading in snapshot.batteries.items()},
-            "set_point_kw": commands.battery_kw,
+            "set_point_kw": {name: kw for name, kw in commands.battery_kw.items() if name not in own_mode},
+            "limit_kw": commands.generation_limit_kw,
+            "reasons": self._reasons if controller.mode == "plan" else {},
             "loads": {load.name: self._load(load) for load in controller.site.load},
             "faults": self._faults,
         }
@@ -84,6 +92,7 @@ class Telemetry:
         controller = self._controller
         progress, reading = controller.state.of(load.name), controller.snapshot.loads.get(load.name)
         entry: dict[str, Any] = {"on": reading.on if reading else None, "level": progress.level}
+        entry["power_kw"] = controller.drawn_kw.get(load.name)
         if isinstance(load, EnergyLoad):
             entry["remaining_kwh"] = remaining_kwh(load, progress)
         elif isinstance(load, Program):

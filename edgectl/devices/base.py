@@ -1,12 +1,16 @@
-"""What the plant needs of a driver."""
+"""What the plant needs of a driver, and a driver of its transport."""
 
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-Reading_co = TypeVar("Reading_co", covariant=True)
+from edgectl.profiles.formula import Value
+from edgectl.profiles.schema import Action, Point
 
-REVERT_S = 180  # a device that hears nothing for this long goes back to its own mode
-REFRESH_S = 60
+Reading_co = TypeVar("Reading_co", covariant=True)
+Found = Mapping[Point, Value | Exception]  # an exception is raised once a formula needs that point
+
+_DEAD_BAND_KW = 0.02
 
 
 class Unreachable(Exception):
@@ -17,33 +21,63 @@ class BadReading(Exception):
     """The device answers, but not with a value that can be used."""
 
 
+@dataclass(frozen=True)
+class Order:
+    action: Action
+    kw: float = 0  # a battery's power, a generator's limit, or a load's power
+    level: float = 0  # of a load
+    is_last: bool = False  # the controller is leaving
+
+
+RELEASE = Order("release")
+
+
 class Reads(Protocol[Reading_co]):
     async def read(self, now_s: float) -> Reading_co: ...
 
 
 class Obeys(Protocol):
-    async def command(self, value: float | None, now_s: float) -> None:
-        """A battery's kW, a generator's limit in kW or a load's level. None hands it back to its own mode.
+    async def command(self, order: Order, now_s: float) -> None:
+        """Called every cycle; it writes only what is needed."""
 
-        It is called every cycle, and writes only what is needed.
-        """
+    def doubt(self) -> None:
+        """The device may have lost its state, so the next command writes all of it."""
+
+
+class Unit(Protocol):
+    """One device's points, whatever carries them."""
+
+    measured_s: float
+
+    def want(self, points: Collection[Point]) -> None:
+        """These are read every cycle."""
+
+    async def fetch(self, points: Collection[Point], now_s: float) -> Found: ...
+
+
+class WritableUnit(Unit, Protocol):
+    def as_held(self, point: Point, value: float) -> float:
+        """What a value reads back as."""
+
+    async def write(self, values: list[tuple[Point, float]]) -> None: ...
 
 
 @dataclass
 class Sent:
-    """The last command, to tell when another is due."""
+    """The last order, to tell when another is due."""
 
-    dead_band: float
-    value: float | None = None
-    time_s: float | None = None
+    order: Order | None = None
+    time_s: float = 0
 
-    def is_due(self, value: float | None, now_s: float) -> bool:
-        if self.time_s is None or (value is None) != (self.value is None):
+    def differs(self, order: Order) -> bool:
+        last = self.order
+        if not last or (order.action, order.is_last, not order.level) != (last.action, last.is_last, not last.level):
             return True
-        if value is None or self.value is None:
-            return False
-        stops = value == 0 != self.value
-        return stops or abs(value - self.value) > self.dead_band or not 0 <= now_s - self.time_s < REFRESH_S
+        stops = order.kw == 0 != last.kw
+        return stops or abs(order.kw - last.kw) > _DEAD_BAND_KW or abs(order.level - last.level) > 0.01
 
-    def note(self, value: float | None, now_s: float) -> None:
-        self.value, self.time_s = value, now_s
+    def is_older(self, seconds: float, now_s: float) -> bool:
+        return not 0 <= now_s - self.time_s < seconds
+
+    def note(self, order: Order, now_s: float) -> None:
+        self.order, self.time_s = order, now_s

@@ -2,69 +2,97 @@
 
 import asyncio
 import math
-from collections.abc import Callable, Coroutine
-from typing import Generic, TypeVar
+from collections.abc import Callable
+from typing import Generic
 
-from edgectl.devices.base import BadReading, Obeys, Reads, Unreachable
-
-Reading = TypeVar("Reading")
+from edgectl.devices.base import BadReading, Order, Unreachable
+from edgectl.devices.commanders import RegisterCommander
+from edgectl.devices.drivers import Driver, Reading
 
 _LONGEST_BACK_OFF_S = 60
+_LAST_TRIES = 3
+
+Task = asyncio.Task[None]
 
 
 class Channel(Generic[Reading]):
-    def __init__(self, driver: Reads[Reading], check: Callable[[Reading], None], keep_s: float) -> None:
+    def __init__(self, driver: Driver[Reading], check: Callable[[Reading], None], keep_s: float) -> None:
         """`check` raises BadReading for what cannot be true. A reading bridges failures for `keep_s`."""
-        self._driver, self._check, self._keep_s = driver, check, keep_s
+        self._reader, self.commander, self._check, self._keep_s = driver.reader, driver.commander, check, keep_s
         self._last: tuple[Reading, float] | None = None
         self._failed_s = -math.inf
         self._back_off_s = 0.0
-        self._task: asyncio.Task[None] | None = None
+        self._reading: Task | None = None
+        self._writing: Task | None = None
         self._read_fault: str | None = None
         self._write_fault: str | None = None
+        self.is_slow = False  # the last read outlasted the loop's patience
 
     @property
     def fault(self) -> str | None:
         return self._read_fault or self._write_fault
 
+    @property
+    def is_away(self) -> bool:
+        return self._back_off_s > 0
+
     def reading(self, now_s: float) -> Reading | None:
-        return self._last[0] if self._last and 0 <= now_s - self._last[1] <= self._keep_s else None
+        return self._last[0] if self._last and now_s - self._last[1] <= self._keep_s else None
 
-    def start_read(self, now_s: float) -> asyncio.Task[None] | None:
-        return self._start(lambda: self._read(now_s), now_s)
-
-    def start_write(self, target: Obeys, value: float | None, now_s: float) -> asyncio.Task[None] | None:
-        return self._start(lambda: self.write(target, value, now_s), now_s)
-
-    def _start(self, work: Callable[[], Coroutine[None, None, None]], now_s: float) -> asyncio.Task[None] | None:
-        """Nothing starts while the last request is still out, so a slow device holds up no cycle but its first."""
-        if self._task and not self._task.done():
+    def start_read(self, now_s: float, patience_s: float | None) -> Task | None:
+        """Nothing starts while the last one is still out, so requests to a slow device cannot pile up."""
+        if _is_busy(self._reading) or now_s - self._failed_s < self._back_off_s:
             return None
-        if self._task:
-            self._task.result()  # a defect in a driver must not pass unseen
-        if 0 <= now_s - self._failed_s < self._back_off_s:
-            return None
-        self._task = asyncio.create_task(work())
-        return self._task
+        self._reading = asyncio.create_task(self._read(now_s, patience_s or math.inf))
+        return self._reading
 
-    async def _read(self, now_s: float) -> None:
+    def start_write(self, order: Order, now_s: float) -> Task | None:
+        if _is_busy(self._writing) or self.is_away:
+            return None
+        self._writing = asyncio.create_task(self.write(order, now_s))
+        return self._writing
+
+    async def _read(self, now_s: float, patience_s: float) -> None:
+        loop = asyncio.get_running_loop()
+        began_s = loop.time()
         try:
-            reading = await self._driver.read(now_s)
+            reading = await self._reader.read(now_s)
             self._check(reading)
-        except (Unreachable, BadReading) as error:
+            if isinstance(self.commander, RegisterCommander):
+                await self.commander.learn(now_s)
+        except Unreachable as error:
             self._read_fault = str(error)
-            if isinstance(error, Unreachable):
-                self._failed_s, self._back_off_s = now_s, min(2 * self._back_off_s + 1, _LONGEST_BACK_OFF_S)
+            self._failed_s, self._back_off_s = now_s, min(2 * self._back_off_s + 1, _LONGEST_BACK_OFF_S)
+            if self.commander:
+                self.commander.doubt()
+        except BadReading as error:
+            self._read_fault, self._back_off_s = str(error), 0
         else:
             self._last, self._read_fault, self._back_off_s = (reading, now_s), None, 0
+        self.is_slow = loop.time() - began_s > patience_s
 
-    async def write(self, target: Obeys, value: float | None, now_s: float) -> None:
+    async def write(self, order: Order, now_s: float) -> None:
+        assert self.commander
         try:
-            await target.command(value, now_s)
+            await self.commander.command(order, now_s)
             self._write_fault = None
         except (Unreachable, BadReading) as error:
             self._write_fault = f"cannot be commanded: {error}"
 
-    async def finish(self) -> None:
-        if self._task:
-            await asyncio.wait([self._task])
+    async def leave(self, order: Order, now_s: float) -> str | None:
+        """Give a last order, and again until the device reads back as told. Returns the fault, if it never does."""
+        if tasks := [task for task in (self._reading, self._writing) if task]:
+            await asyncio.wait(tasks)
+        assert self.commander
+        self.commander.doubt()
+        for attempt in range(1, _LAST_TRIES + 1):
+            await self.write(order, now_s + attempt / 1000)  # a time of its own, so that it reads afresh
+            if not self._write_fault and not (isinstance(self.commander, RegisterCommander) and self.commander.lags):
+                return None
+        return self._write_fault or "it accepts the command, and does not read back as told"
+
+
+def _is_busy(task: Task | None) -> bool:
+    if task and task.done():
+        task.result()  # a defect in a driver must not pass unseen
+    return bool(task and not task.done())

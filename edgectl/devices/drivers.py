@@ -1,69 +1,100 @@
-"""Picks the driver for each device of the site file."""
+"""Builds the driver of each device in the site file, on shared connections."""
 
-from edgectl.devices.coil import CoilRelay
-from edgectl.devices.modbus import ModbusLink
-from edgectl.devices.mqtt import MqttLink
-from edgectl.devices.sunspec import SunSpecBattery, SunSpecGenerator, SunSpecMeter
-from edgectl.devices.sunspec_chain import SunSpecUnit
-from edgectl.devices.tasmota import TasmotaRelay
-from edgectl.devices.topics import TopicBattery, TopicGenerator, TopicLoad, TopicMeter, TopicValue
+from dataclasses import dataclass
+from functools import partial
+from typing import Generic, TypeVar
+
+from edgectl.control.snapshot import BatteryReading, GeneratorReading, LoadReading, MeterReading
+from edgectl.control.state import State
+from edgectl.devices import profiled, topics
+from edgectl.devices.base import Obeys, Order, Reads
+from edgectl.devices.commanders import MessageCommander, RegisterCommander, Tell
+from edgectl.devices.gpio import GpioUnit
+from edgectl.devices.modbus_unit import ModbusUnit
+from edgectl.devices.mqtt_unit import MqttUnit
+from edgectl.devices.profiled import Profiled
+from edgectl.devices.topic_value import TopicValue
+from edgectl.devices.transports import Transports
+from edgectl.profiles.formula import Value
+from edgectl.profiles.schema import REVERT_S, RoleName
 from edgectl.site.device import Device, Source
-from edgectl.site.loads import Adjustable, Load
+from edgectl.site.loads import Car, Load
 from edgectl.site.schema import Battery, Generator, Site
+
+Reading = TypeVar("Reading")
+
+
+@dataclass(frozen=True)
+class Driver(Generic[Reading]):
+    reader: Reads[Reading]
+    commander: Obeys | None = None
 
 
 class Drivers:
     """The site must have passed the wiring checks."""
 
-    def __init__(self, site: Site, mqtt: MqttLink | None, *, dry_run: bool) -> None:
-        self._site, self._mqtt_link, self._dry_run = site, mqtt, dry_run
-        self._links: dict[tuple[str, int], ModbusLink] = {}
+    def __init__(self, site: Site, transports: Transports, state: State) -> None:
+        self._site, self._transports, self._state = site, transports, state
 
-    def meter(self) -> SunSpecMeter | TopicMeter:
+    def meter(self) -> Driver[MeterReading]:
         device = _wired(self._site.grid.device)
-        return SunSpecMeter(self._unit(device), _sign(device)) if device.on_modbus else TopicMeter(self._mqtt, device)
+        if device.spec.protocol == "json":
+            return Driver(topics.TopicMeter(self._transports.mqtt, device))
+        return Driver(profiled.ProfiledMeter(self._profiled(device, "meter")))
 
-    def generator(self, generator: Generator) -> SunSpecGenerator | TopicGenerator:
+    def signal(self, device: Device) -> Driver[bool]:
+        if device.spec.protocol == "json":
+            return Driver(topics.TopicSignal(self._transports.mqtt, device))
+        return Driver(profiled.ProfiledSignal(self._profiled(device, "signal")))
+
+    def generator(self, generator: Generator) -> Driver[GeneratorReading]:
         device = _wired(generator.device)
-        if not device.on_modbus:
-            return TopicGenerator(self._mqtt, device)
-        battery_sign = sum(_sign(_wired(b.device)) for b in self._site.battery if _same_unit(b.device, device))
-        return SunSpecGenerator(self._unit(device), _sign(device), generator.peak_kw, battery_sign)
+        if device.spec.protocol == "json":
+            plain = topics.TopicGenerator(self._transports.mqtt, device)
+            return Driver(plain, plain if generator.curtailable else None)
+        own = self._profiled(device, "generator")
+        tell = partial(_tell_power, generator.peak_kw)
+        commander = self._commander(generator.name, own, tell) if generator.curtailable else None
+        return Driver(profiled.ProfiledGenerator(own), commander)
 
-    def battery(self, battery: Battery) -> SunSpecBattery | TopicBattery:
+    def battery(self, battery: Battery) -> Driver[BatteryReading]:
         device = _wired(battery.device)
-        if not device.on_modbus:
-            return TopicBattery(self._mqtt, device)
-        hybrid = any(_same_unit(generator.device, device) for generator in self._site.generators)
-        return SunSpecBattery(self._unit(device), _sign(device), hybrid)
+        if device.spec.protocol == "json":
+            plain = topics.TopicBattery(self._transports.mqtt, device)
+            return Driver(plain, plain if battery.can else None)
+        own = self._profiled(device, "battery")
+        commander = self._commander(battery.name, own, partial(_tell_power, 0)) if battery.can else None
+        return Driver(profiled.ProfiledBattery(own), commander)
 
-    def load(self, load: Load) -> CoilRelay | TasmotaRelay | TopicLoad:
+    def load(self, load: Load) -> Driver[LoadReading]:
         device = _wired(load.device)
-        if device.profile == "coil":
-            return CoilRelay(self._link(device), device)
-        if device.profile == "tasmota":
-            return TasmotaRelay(self._mqtt, device, may_ask=not self._dry_run)
-        return TopicLoad(self._mqtt, device, None if isinstance(load, Adjustable) else load.power_kw)
+        if device.spec.protocol == "json":
+            plain = topics.TopicLoad(self._transports.mqtt, device, load)
+            return Driver(plain, plain)
+        own = self._profiled(device, "load")
+        soc = TopicValue(self._transports.mqtt, device.soc, "soc") if device.soc else None
+        plugged = TopicValue(self._transports.mqtt, device.plugged, "plugged") if device.plugged else None
+        reader = profiled.ProfiledLoad(own, soc, plugged, mute=device.on_mqtt and self._transports.dry_run)
+        return Driver(reader, self._commander(load.name, own, partial(_tell_load, load, device.invert)))
 
-    def sensor(self, source: Source) -> TopicValue:
-        return TopicValue(self._mqtt, source, "temperature_c")
+    def sensor(self, source: Source) -> Driver[float]:
+        return Driver(TopicValue(self._transports.mqtt, source, "temperature_c"))
 
-    def close(self) -> None:
-        for link in self._links.values():
-            link.close()
+    def _profiled(self, device: Device, role: RoleName) -> Profiled:
+        identity = device.identity(role)
+        mates = {part: other for _, part, other in self._site.devices if other.identity(part) == identity}
+        is_hybrid = "battery" in mates and "generator" in mates
+        battery_sign = (-1 if mates["battery"].invert else 1) if is_hybrid else 0
+        return Profiled(device, role, self._transports.unit(device, role), battery_sign)
 
-    @property
-    def _mqtt(self) -> MqttLink:
-        assert self._mqtt_link
-        return self._mqtt_link
-
-    def _link(self, device: Device) -> ModbusLink:
-        if device.address not in self._links:
-            self._links[device.address] = ModbusLink(*device.address, device.timeout_seconds)
-        return self._links[device.address]
-
-    def _unit(self, device: Device) -> SunSpecUnit:
-        return SunSpecUnit(self._link(device), device.unit)
+    def _commander(self, name: str, device: Profiled, tell: Tell) -> Obeys:
+        unit = device.unit
+        if isinstance(unit, MqttUnit):
+            commander = MessageCommander(device, tell, self._transports.mqtt, unit.ask)
+            unit.on_restart = commander.doubt
+            return commander
+        assert isinstance(unit, ModbusUnit | GpioUnit)
+        return RegisterCommander(device, tell, unit, self._state.memory_of(name))
 
 
 def _wired(device: Device | None) -> Device:
@@ -71,9 +102,13 @@ def _wired(device: Device | None) -> Device:
     return device
 
 
-def _sign(device: Device) -> int:
-    return -1 if device.invert else 1
+def _tell_power(peak_kw: float, order: Order) -> dict[str, Value]:
+    return {"kw": order.kw, "peak_kw": peak_kw, "revert_s": REVERT_S}
 
 
-def _same_unit(other: Device | None, device: Device) -> bool:
-    return bool(other and other.on_modbus and (other.address, other.unit) == (device.address, device.unit))
+def _tell_load(load: Load, invert: bool, order: Order) -> dict[str, Value]:
+    """On and off are the contact's, which `invert` makes the opposite of the load's."""
+    on, safe_on = order.level > 0, load.safe_level > 0
+    volts = load.phase_count * load.voltage_v if isinstance(load, Car) else 230
+    told: dict[str, Value] = {"on": on != invert, "safe_on": safe_on != invert, "level": order.level, "kw": order.kw}
+    return told | {"amps": 1000 * order.kw / volts, "revert_s": 0 if order.is_last else load.revert_s}

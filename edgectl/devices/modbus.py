@@ -1,61 +1,131 @@
-"""One Modbus TCP connection, shared by all units at its address."""
+"""One Modbus connection, over TCP or a serial bus, shared by all units at its address."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
+import contextlib
+import os
+import struct
+import time
 
-from pymodbus.client import AsyncModbusTcpClient
+from pymodbus import FramerType
+from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
 from pymodbus.exceptions import ModbusException
 from pymodbus.pdu import ModbusPDU
+from pymodbus.pdu import bit_message as bits
+from pymodbus.pdu import register_message as registers
 
 from edgectl.devices.base import Unreachable
+from edgectl.site.address import Address
 
 _ILLEGAL_ADDRESS = 2
+_RETRY_TIMEOUT_S = 1  # for a unit that was silent last time, while others need the line
+_READS: dict[str, type[ModbusPDU]] = {
+    "holding": registers.ReadHoldingRegistersRequest,
+    "input": registers.ReadInputRegistersRequest,
+    "coil": bits.ReadCoilsRequest,
+    "discrete": bits.ReadDiscreteInputsRequest,
+}
 
 
-class NoSuchAddress(Unreachable):
+class Refused(Unreachable):
+    """It answers with a Modbus exception."""
+
+
+class NoSuchAddress(Refused):
     pass
 
 
-class ModbusLink:
-    def __init__(self, host: str, port: int, timeout_s: float) -> None:
-        self._address = f"{host}:{port}"
-        self._client = AsyncModbusTcpClient(host, port=port, timeout=timeout_s, retries=0, reconnect_delay=0)
-        self._lock = asyncio.Lock()
+class _Pulse(bits.WriteSingleCoilRequest):
+    """Function 5 with a number in place of on or off."""
 
-    async def _ask(self, unit: int, request: Callable[[], Awaitable[ModbusPDU]]) -> ModbusPDU:
+    def x_encode(self) -> bytes:
+        return struct.pack(">HH", self.address, self.registers[0])
+
+
+def why_not_open(path: str) -> str:
+    if not os.path.exists(path):
+        return f"there is no {path}. Check the adapter and the path"
+    if not os.access(path, os.R_OK | os.W_OK):
+        return f"{path} is not open to this user. Add it to the device's group"
+    return f"cannot open {path}. Another program may be using it"
+
+
+class ModbusLink:
+    def __init__(self, address: Address) -> None:
+        self.address = address
+        self.timeout_s = self.gap_s = self.settle_s = 0.0  # the most that any device on it needs
+        self._client: ModbusBaseClient | None = None
+        self._lock = asyncio.Lock()
+        self._free_at_s = 0.0
+        self._answered: dict[int, bool] = {}
+
+    async def _connected(self) -> ModbusBaseClient:
+        if self._client and self._client.connected:
+            return self._client
+        self.close()
+        where = self.address
+        if where.scheme == "rtu":
+            is_virtual = os.path.realpath(where.place).startswith("/dev/pts/")  # such a port refuses parity
+            self._client = AsyncModbusSerialClient(
+                where.place,
+                baudrate=where.baud,
+                parity="N" if is_virtual else where.parity,
+                stopbits=where.stop_bits,
+                timeout=self.timeout_s,
+                retries=0,
+                reconnect_delay=0,
+            )
+        else:
+            framer = FramerType.SOCKET if where.scheme == "tcp" else FramerType.RTU
+            self._client = AsyncModbusTcpClient(
+                where.place, port=where.port, framer=framer, timeout=self.timeout_s, retries=0, reconnect_delay=0
+            )
+        with contextlib.suppress(Exception):  # pyserial and termios each raise their own
+            if await self._client.connect():
+                self._free_at_s = time.monotonic() + self.settle_s
+                return self._client
+        raise Unreachable(why_not_open(where.place) if where.scheme == "rtu" else f"cannot connect to {where}")
+
+    async def _ask(self, request: ModbusPDU) -> ModbusPDU:
+        unit = request.dev_id
         async with self._lock:
-            if not self._client.connected and not await self._client.connect():
-                raise Unreachable(f"cannot connect to {self._address}")
+            client = await self._connected()
+            if (pause_s := self._free_at_s - time.monotonic()) > 0:
+                await asyncio.sleep(pause_s)
+            hurried = self._answered.get(unit) is False and any(self._answered.values())
+            client.ctx.comm_params.timeout_connect = min(self.timeout_s, _RETRY_TIMEOUT_S if hurried else 1e9)
             try:
-                answer = await request()
+                answer: ModbusPDU = await client.execute(False, request)
             except (ModbusException, OSError):
-                self._client.close()  # so that a late answer cannot be taken for the next one
-                raise Unreachable(f"no answer from {self._address} unit {unit}") from None
+                self._answered[unit] = False
+                if not any(self._answered.values()):  # then the connection itself may be dead
+                    self.close()
+                raise Unreachable(f"no answer from {self.address} unit {unit}") from None
+            finally:
+                self._free_at_s = time.monotonic() + self.gap_s
+            self._answered[unit] = True
         if answer.isError():
-            kind = NoSuchAddress if answer.exception_code == _ILLEGAL_ADDRESS else Unreachable
-            raise kind(f"{self._address} unit {unit} refuses with Modbus exception {answer.exception_code}")
+            kind = NoSuchAddress if answer.exception_code == _ILLEGAL_ADDRESS else Refused
+            what = f"address {request.address} with Modbus exception {answer.exception_code}"
+            raise kind(f"{self.address} unit {unit} refuses {what}")
         return answer
 
-    async def read(self, unit: int, address: int, count: int) -> list[int]:
-        answer = await self._ask(
-            unit, lambda: self._client.read_holding_registers(address, count=count, device_id=unit)
-        )
-        if len(answer.registers) != count:
-            raise Unreachable(f"{self._address} unit {unit} sent {len(answer.registers)} of {count} registers")
-        return list(answer.registers)
+    async def read(self, unit: int, space: str, address: int, count: int) -> list[int]:
+        answer = await self._ask(_READS[space](address=address, count=count, dev_id=unit))
+        values = answer.registers if space in ("holding", "input") else answer.bits[:count]
+        if len(values) != count:
+            raise Unreachable(f"{self.address} unit {unit} sent {len(values)} of {count} values")
+        return [int(value) for value in values]
 
-    async def write(self, unit: int, address: int, values: list[int]) -> None:
-        words = [value & 0xFFFF for value in values]
-        await self._ask(unit, lambda: self._client.write_registers(address, words, device_id=unit))
-
-    async def read_coil(self, unit: int, address: int) -> bool:
-        answer = await self._ask(unit, lambda: self._client.read_coils(address, count=1, device_id=unit))
-        if not answer.bits:
-            raise Unreachable(f"{self._address} unit {unit} sent no coil")
-        return answer.bits[0]
-
-    async def write_coil(self, unit: int, address: int, on: bool) -> None:
-        await self._ask(unit, lambda: self._client.write_coil(address, on, device_id=unit))
+    async def write(self, unit: int, space: str, address: int, words: list[int], *, singly: bool) -> None:
+        """`singly` asks for function 6 where there is one register."""
+        kind: type[ModbusPDU] = registers.WriteMultipleRegistersRequest
+        if space != "holding":
+            kind = _Pulse if space == "pulse" else bits.WriteSingleCoilRequest
+        elif singly and len(words) == 1:
+            kind = registers.WriteSingleRegisterRequest
+        await self._ask(kind(address=address, count=len(words), registers=words, bits=[bool(words[0])], dev_id=unit))
 
     def close(self) -> None:
-        self._client.close()
+        if self._client:
+            self._client.close()
+            self._client = None

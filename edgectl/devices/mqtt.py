@@ -4,6 +4,8 @@ import asyncio
 import contextlib
 import os
 import socket
+import ssl
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -12,6 +14,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from paho.mqtt.enums import CallbackAPIVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
+from edgectl.errors import InputError
 from edgectl.series.text import read_text
 from edgectl.site.schema import Mqtt
 
@@ -22,7 +25,7 @@ Handler = Callable[[bytes, bool], None]  # the payload, and whether it was retai
 
 class MqttLink:
     def __init__(self, settings: Mqtt, will: tuple[str, str] | None = None) -> None:
-        self._address = settings.address
+        self._address = (settings.address.place, settings.address.port)
         self._loop = asyncio.get_running_loop()
         self._handlers: dict[str, list[Handler]] = {}
         self._retained: dict[str, str] = {}
@@ -35,15 +38,16 @@ class MqttLink:
             if settings.password_file:
                 password = read_text(Path(settings.password_file), 1).rstrip("\n")
             client.username_pw_set(settings.username, password)
-        if settings.url.lower().startswith("mqtts"):
-            client.tls_set()
+        if settings.address.scheme == "mqtts":
+            client.tls_set_context(_tls_context(settings))
         if will:
             client.will_set(*will, qos=1, retain=True)
         client.reconnect_delay_set(1, 30)
         client.on_socket_open = _send_at_once
         client.on_connect = lambda _c, _u, _f, reason, _p: self._on_loop(self._on_connect, reason)
+        # Paho calls this while it handles the error, which is the only way to learn the cause.
         client.on_connect_fail = lambda *_: self._on_loop(
-            self._on_lost, "cannot connect to {}:{}".format(*self._address)
+            self._on_lost, f"cannot connect to {settings.address}: {sys.exception()}"
         )
         client.on_disconnect = lambda *_: self._on_loop(self._on_lost, "")
         client.on_message = lambda _c, _u, message: self._on_loop(self._on_message, message)
@@ -101,6 +105,19 @@ class MqttLink:
         if len(message.payload) <= MAX_PAYLOAD_BYTES:
             for handler in self._handlers.get(message.topic, ()):
                 handler(bytes(message.payload), message.retain)
+
+
+def _tls_context(settings: Mqtt) -> ssl.SSLContext:
+    file = settings.ca_file
+    try:
+        context = ssl.create_default_context(cafile=file or None)
+        if file := settings.cert_file:
+            context.load_cert_chain(file, settings.key_file or None, password="")
+    except OSError as error:
+        raise InputError(
+            f"{file}: cannot be used for TLS ({error}). Give readable PEM files, with no passphrase."
+        ) from None
+    return context
 
 
 def _send_at_once(_client: Client, _userdata: object, connection: Any) -> None:

@@ -1,56 +1,63 @@
-"""All of a site's devices: read all, then write once."""
+"""All of a site's devices: read all, then write once. Its times are steady ones, not the wall clock's."""
 
 import asyncio
 from collections.abc import Iterable
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 from edgectl.control.snapshot import Commands, Snapshot
+from edgectl.control.state import State
 from edgectl.devices import plausible
-from edgectl.devices.base import Obeys
-from edgectl.devices.channel import Channel
-from edgectl.devices.drivers import Drivers
+from edgectl.devices.base import RELEASE, Order
+from edgectl.devices.channel import Channel, Task
+from edgectl.devices.drivers import Drivers, Reading
 from edgectl.devices.mqtt import MqttLink
-from edgectl.site.loads import Thermal
+from edgectl.devices.transports import Transports
+from edgectl.profiles.schema import Action
+from edgectl.site.loads import Load, Thermal
 from edgectl.site.schema import Site
 
-Reading = TypeVar("Reading")
+_LOAD_ACTIONS: tuple[Action, ...] = ("level", "current", "switch")
 
 
 class Plant:
-    def __init__(self, site: Site, mqtt: MqttLink | None, *, dry_run: bool) -> None:
-        self._drivers = drivers = Drivers(site, mqtt, dry_run=dry_run)
-        keep_s = max(10, 1.5 * site.control.period_seconds)
+    def __init__(self, site: Site, mqtt: MqttLink | None, state: State, *, dry_run: bool) -> None:
+        self.site, self._state, self._transports = site, state, Transports(mqtt, dry_run=dry_run)
+        drivers, keep_s = Drivers(site, self._transports, state), max(10, 1.5 * site.control.period_seconds)
         self._meter = Channel(drivers.meter(), partial(plausible.meter, site), keep_s)
-        self._generators, self._batteries, self._loads, self._sensors = {}, {}, {}, {}
-        targets: dict[str, Obeys] = {}
-        for unit in site.generators:
-            generator = drivers.generator(unit)
-            self._generators[unit.name] = Channel(generator, partial(plausible.generator, unit), keep_s)
-            if unit.curtailable:
-                targets[unit.name] = generator
-        for battery in site.battery:
-            targets[battery.name] = inverter = drivers.battery(battery)
-            self._batteries[battery.name] = Channel(inverter, partial(plausible.battery, battery), keep_s)
-        for load in site.load:
-            targets[load.name] = switch = drivers.load(load)
-            self._loads[load.name] = Channel(switch, partial(plausible.load, load), keep_s)
-            if isinstance(load, Thermal) and load.sensor:
-                self._sensors[load.name] = Channel(drivers.sensor(load.sensor), plausible.temperature, keep_s)
-        outside = site.weather.sensor
+        self._generators = {
+            unit.name: Channel(drivers.generator(unit), partial(plausible.generator, unit), keep_s)
+            for unit in site.generators
+        }
+        self._batteries = {
+            unit.name: Channel(drivers.battery(unit), partial(plausible.battery, unit), keep_s) for unit in site.battery
+        }
+        self._loads = {x.name: Channel(drivers.load(x), partial(plausible.load, x), keep_s) for x in site.load}
+        self._sensors = {
+            load.name: Channel(drivers.sensor(load.sensor), plausible.temperature, keep_s)
+            for load in site.load
+            if isinstance(load, Thermal) and load.sensor
+        }
+        outside, dimming = site.weather.sensor, site.grid.dimming
         self._outside = Channel(drivers.sensor(outside), plausible.temperature, keep_s) if outside else None
-        self._targets = {} if dry_run else targets
+        self._dimming = Channel(drivers.signal(dimming.device), lambda _: None, keep_s) if dimming else None
         self._channels: dict[str, Channel[Any]] = {"grid": self._meter}
         self._channels |= self._generators | self._batteries | self._loads
         self._channels |= {f"{name} sensor": channel for name, channel in self._sensors.items()}
         self._channels |= {"weather sensor": self._outside} if self._outside else {}
+        self._channels |= {"dimming signal": self._dimming} if self._dimming else {}
+        self._targets = {} if dry_run else {name: one for name, one in self._channels.items() if one.commander}
+        self._load_actions = {load.name: _action_for(load) for load in site.load}
 
     @property
     def faults(self) -> dict[str, str]:
         return {name: channel.fault for name, channel in self._channels.items() if channel.fault}
 
     async def read(self, now_s: float, patience_s: float | None) -> Snapshot:
-        await _wait([channel.start_read(now_s) for channel in self._channels.values()], patience_s)
+        """It waits for no device that is away or was slow last time. Without `patience_s` it waits for all."""
+        present = [channel for channel in self._channels.values() if not channel.is_away]
+        tasks = [(channel.start_read(now_s, patience_s), channel.is_slow) for channel in present]
+        await _wait([task for task, is_slow in tasks if not is_slow], patience_s)
 
         def readings(channels: dict[str, Channel[Reading]]) -> dict[str, Reading]:
             return {name: found for name, one in channels.items() if (found := one.reading(now_s)) is not None}
@@ -63,24 +70,68 @@ class Plant:
             readings(self._loads),
             readings(self._sensors),
             self._outside.reading(now_s) if self._outside else None,
+            # An operator's cap always wins, so a signal that cannot be read counts as given.
+            self._dimming is not None and self._dimming.reading(now_s) is not False,
         )
 
-    async def write(self, commands: Commands, now_s: float, patience_s: float | None) -> None:
-        values = commands.battery_kw | commands.generation_limit_kw | commands.load_level
-        tasks = [self._channels[name].start_write(one, values.get(name), now_s) for name, one in self._targets.items()]
-        await _wait(tasks, patience_s)
+    def orders(self, commands: Commands, day: int) -> dict[str, Order]:
+        """It also notes which devices are about to be held, so save the state before writing."""
+        orders = dict.fromkeys(self._generators | self._batteries, RELEASE)
+        orders |= {name: Order("limit", kw) for name, kw in commands.generation_limit_kw.items()}
+        for name, kw in commands.battery_kw.items():
+            action = commands.battery_action.get(name, "follow")
+            orders[name] = RELEASE if action == "release" else Order(action, kw)
+        for name, memory in self._state.devices.items():
+            memory.held |= name in self._targets and orders.get(name, RELEASE) != RELEASE
+            if memory.day != day:
+                memory.day, memory.writes = day, {}
+        return orders | self._load_orders(commands.load_level, is_last=False)
 
-    async def release(self, load_level: dict[str, float], now_s: float) -> None:
-        """Hand batteries and generators back to their own modes, back-off or not, and close the connections."""
+    def _load_orders(self, levels: dict[str, float], *, is_last: bool) -> dict[str, Order]:
+        return {
+            load.name: Order(self._load_actions[load.name], level * load.power_kw, level, is_last)
+            for load in self.site.load
+            if (level := levels.get(load.name)) is not None
+        }
 
-        async def release_one(name: str) -> None:
-            await self._channels[name].finish()
-            await self._channels[name].write(self._targets[name], load_level.get(name), now_s)
+    async def write(self, orders: dict[str, Order], now_s: float, patience_s: float | None) -> None:
+        """Only then are those that are away tried again, when they can hold up nobody on their bus."""
+        tasks = [(one.start_write(orders[n], now_s), one.is_slow) for n, one in self._targets.items() if n in orders]
+        await _wait([task for task, is_slow in tasks if not is_slow], patience_s)
+        retries = [channel.start_read(now_s, patience_s) for channel in self._channels.values() if channel.is_away]
+        if patience_s is None:
+            await _wait(retries, None)
 
-        await asyncio.gather(*map(release_one, self._targets), return_exceptions=True)
-        self._drivers.close()
+    def doubt(self, name: str) -> None:
+        """Have its whole state written again."""
+        if (channel := self._targets.get(name)) and channel.commander:
+            channel.commander.doubt()
+
+    async def release(self, levels: dict[str, float], now_s: float, broker_wait_s: float = 0) -> dict[str, str | None]:
+        """Hand everything back, away or not, and close the connections. Returns each device's fault, if any."""
+        orders = dict.fromkeys(self._generators | self._batteries, RELEASE) | self._load_orders(levels, is_last=True)
+        assets = (*self.site.generators, *self.site.battery, *self.site.load)
+        on_mqtt = {asset.name for asset in assets if asset.device and asset.device.on_mqtt}
+
+        async def leave(name: str) -> str | None:
+            if name in on_mqtt:
+                await self._transports.mqtt.wait_until_connected(broker_wait_s)
+            return await self._targets[name].leave(orders[name], now_s)
+
+        names = [name for name in self._targets if name in orders]
+        faults = await asyncio.gather(*map(leave, names))
+        self.close()
+        return dict(zip(names, faults, strict=True))
+
+    def close(self) -> None:
+        self._transports.close()
 
 
-async def _wait(tasks: Iterable[asyncio.Task[None] | None], patience_s: float | None) -> None:
+def _action_for(load: Load) -> Action:
+    actions = load.device.actions("load") if load.device else ()
+    return next((action for action in _LOAD_ACTIONS if action in actions), "switch")
+
+
+async def _wait(tasks: Iterable[Task | None], patience_s: float | None) -> None:
     if started := [task for task in tasks if task]:
         await asyncio.wait(started, timeout=patience_s)

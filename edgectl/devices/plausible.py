@@ -16,10 +16,11 @@ def _within(what: str, value: float | None, lowest: float, highest: float) -> No
 
 
 def meter(site: Site, reading: MeterReading) -> None:
-    limit_kw = site.grid.import_limit_kw if math.isfinite(site.grid.import_limit_kw) else 30
+    limit_kw = site.grid.most_import_kw if math.isfinite(site.grid.most_import_kw) else 30
     sources_kw = sum(g.peak_kw for g in site.generators) + sum(b.discharge_kw for b in site.battery)
     most_kw = _HEADROOM * max(limit_kw, sources_kw, 10)
-    _within("power in kW", reading.power_kw, -most_kw, most_kw)
+    for power_kw in (reading.power_kw, *reading.phase_kw):
+        _within("power in kW", power_kw, -most_kw, most_kw)
 
 
 def generator(unit: Generator, reading: GeneratorReading) -> None:

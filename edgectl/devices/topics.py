@@ -1,125 +1,109 @@
-"""Any device that speaks plain numbers or JSON over MQTT."""
+"""The `mqtt` profile: any device that speaks plain numbers or JSON."""
 
 import json
 import math
-from typing import Any
 
 from edgectl.control.snapshot import BatteryReading, GeneratorReading, LoadReading, MeterReading
-from edgectl.devices.base import REVERT_S, BadReading, Sent
+from edgectl.devices.base import BadReading, Order, Sent
 from edgectl.devices.mqtt import MqttLink
+from edgectl.devices.topic_value import TopicValue
+from edgectl.profiles.schema import RENEW_S, REVERT_S
 from edgectl.site.device import Device, Source
+from edgectl.site.loads import Adjustable, Load
 
-_WORDS = {"on": 1.0, "true": 1.0, "off": 0.0, "false": 0.0}
-_DEAD_BAND_KW = 0.02
-
-
-class TopicValue:
-    """The latest number on a topic. A retained message is ignored, as its age cannot be told."""
-
-    def __init__(self, link: MqttLink, source: Source, default_key: str, *, takes_bare: bool = True) -> None:
-        self._source, self._key, self._takes_bare = source, source.key or default_key, takes_bare
-        self._is_new = False
-        self._value: float | None = None
-        self._complaint = ""
-        self.time_s = -math.inf
-        link.subscribe(source.topic, self._receive)
-
-    def _receive(self, payload: bytes, retained: bool) -> None:
-        if retained:
-            return
-        text = payload.decode(errors="replace").strip()
-        try:
-            found: Any = text if text.lower() in _WORDS else json.loads(text)
-            if isinstance(found, dict):
-                for part in [self._key] if self._key in found else self._key.split("."):
-                    found = found[int(part) if isinstance(found, list) else part]
-            elif not self._takes_bare:
-                return
-            value = _WORDS[found.lower()] if str(found).lower() in _WORDS and isinstance(found, str) else float(found)
-        except (ValueError, LookupError, TypeError, RecursionError, OverflowError):
-            value = math.nan
-        if math.isfinite(value):
-            self._value, self._is_new, self._complaint = value * self._source.scale, True, ""
-        else:
-            self._complaint = f"{self._source.topic} has no number at {self._key}: {text[:60]!r}"
-
-    def latest(self, now_s: float) -> float | None:
-        if self._is_new:
-            self._is_new, self.time_s = False, now_s
-        return self._value if 0 <= now_s - self.time_s <= self._source.stale_seconds else None
-
-    async def read(self, now_s: float) -> float:
-        value = self.latest(now_s)
-        if value is not None:
-            return value
-        if self._complaint:
-            raise BadReading(self._complaint)
-        raise BadReading(f"nothing new on {self._source.topic} for {self._source.stale_seconds:g} s")
-
-
-def _own(link: MqttLink, device: Device, key: str) -> TopicValue:
-    """A further key of the device's own JSON."""
-    return TopicValue(link, Source(topic=device.topic, stale_seconds=device.stale_seconds), key, takes_bare=False)
+STALE_S = 60
+_RUNNING_KW = 0.02
 
 
 class _TopicDevice:
     def __init__(self, link: MqttLink, device: Device) -> None:
+        self._link, self._topic, self._stale_s = link, device.topic, device.stale_seconds or STALE_S
         scale = -device.scale if device.invert else device.scale
-        source = Source(topic=device.topic, key=device.key, scale=scale, stale_seconds=device.stale_seconds)
-        self._link, self._power = link, TopicValue(link, source, "power_kw")
+        source = Source(topic=device.topic, key=device.key, scale=scale, stale_seconds=self._stale_s)
+        self._power = TopicValue(link, source, "power_kw")
         self._command_topic = device.command_topic or f"{device.topic}/set"
-        self._sent = Sent(_DEAD_BAND_KW)
-        link.on_each_connect(lambda: setattr(self._sent, "time_s", None))
+        self._sent = Sent()
+        link.on_each_connect(self.doubt)
 
-    def _send(self, value: float | None, now_s: float, message: dict[str, float | None]) -> None:
+    def _value(self, key: str, source: Source | None = None) -> TopicValue:
+        """From a source of its own, or else a further key of the device's JSON."""
+        own = Source(topic=self._topic, stale_seconds=self._stale_s)
+        return TopicValue(self._link, source or own, key, takes_bare=bool(source))
+
+    def doubt(self) -> None:
+        self._sent.time_s = -math.inf
+
+    def _send(self, order: Order, now_s: float, message: dict[str, float | None]) -> None:
         if self._link.fault:
             raise BadReading(self._link.fault)
-        if self._sent.is_due(value, now_s):
-            self._link.publish(self._command_topic, json.dumps(message | {"expires_seconds": REVERT_S}))
-            self._sent.note(value, now_s)
+        if self._sent.differs(order) or self._sent.is_older(RENEW_S, now_s):
+            self._link.publish(self._command_topic, json.dumps({"expires_seconds": REVERT_S} | message))
+            self._sent.note(order, now_s)
+
+
+def _kw(order: Order) -> float | None:
+    return None if order.action == "release" else round(order.kw, 3)
 
 
 class TopicMeter(_TopicDevice):
+    def __init__(self, link: MqttLink, device: Device) -> None:
+        super().__init__(link, device)
+        self._sign, self._phases = -1 if device.invert else 1, [self._value(f"l{n}_kw") for n in (1, 2, 3)]
+
     async def read(self, now_s: float) -> MeterReading:
-        return MeterReading(await self._power.read(now_s), self._power.time_s)
+        phase_kw = tuple(self._sign * kw for phase in self._phases if (kw := phase.latest(now_s)) is not None)
+        return MeterReading(await self._power.read(now_s), self._power.time_s, phase_kw if len(phase_kw) == 3 else ())
 
 
 class TopicGenerator(_TopicDevice):
     async def read(self, now_s: float) -> GeneratorReading:
         return GeneratorReading(await self._power.read(now_s))
 
-    async def command(self, value: float | None, now_s: float) -> None:
-        self._send(value, now_s, {"limit_kw": value and round(value, 3)})
+    async def command(self, order: Order, now_s: float) -> None:
+        self._send(order, now_s, {"limit_kw": _kw(order)})
 
 
 class TopicBattery(_TopicDevice):
     def __init__(self, link: MqttLink, device: Device) -> None:
         super().__init__(link, device)
-        self._soc = TopicValue(link, device.soc, "soc") if device.soc else _own(link, device, "soc")
+        self._soc = self._value("soc", device.soc)
 
     async def read(self, now_s: float) -> BatteryReading:
         return BatteryReading(await self._power.read(now_s), await self._soc.read(now_s))
 
-    async def command(self, value: float | None, now_s: float) -> None:
-        self._send(value, now_s, {"power_kw": value and round(value, 3)})
+    async def command(self, order: Order, now_s: float) -> None:
+        self._send(order, now_s, {"power_kw": _kw(order)})
 
 
 class TopicLoad(_TopicDevice):
     """It reports its power, or whether it is on, or both."""
 
-    def __init__(self, link: MqttLink, device: Device, full_kw: float | None) -> None:
+    def __init__(self, link: MqttLink, device: Device, load: Load) -> None:
         super().__init__(link, device)
-        self._full_kw, self._on = full_kw, _own(link, device, "on")
-        self._soc = TopicValue(link, device.soc, "soc") if device.soc else _own(link, device, "soc")
-        self._plugged = TopicValue(link, device.plugged, "plugged") if device.plugged else _own(link, device, "plugged")
+        self._load, self._on = load, self._value("on")
+        self._soc, self._plugged = self._value("soc", device.soc), self._value("plugged", device.plugged)
 
     async def read(self, now_s: float) -> LoadReading:
         on, soc, plugged = (value.latest(now_s) for value in (self._on, self._soc, self._plugged))
         power_kw = await self._power.read(now_s) if on is None else self._power.latest(now_s)
-        running = bool(self._sent.value or (power_kw or 0) > _DEAD_BAND_KW) if on is None else bool(on)
+        asked = self._sent.order and self._sent.order.level
+        running = bool(asked or (power_kw or 0) > _RUNNING_KW) if on is None else bool(on)
         return LoadReading(running, power_kw, soc, None if plugged is None else bool(plugged))
 
-    async def command(self, value: float | None, now_s: float) -> None:
-        level = value or 0
-        power = {"power_kw": round(level * self._full_kw, 3)} if self._full_kw else {}
-        self._send(level * (self._full_kw or 10), now_s, {"on": level > 0, "level": round(level, 4), **power})
+    async def command(self, order: Order, now_s: float) -> None:
+        message: dict[str, float | None] = {"on": order.level > 0, "level": round(order.level, 4)}
+        message |= {} if isinstance(self._load, Adjustable) else {"power_kw": round(order.kw, 3)}
+        message |= {"expires_seconds": self._load.revert_s, "safe_level": round(self._load.safe_level, 4)}
+        self._send(order, now_s, message)
+
+
+class TopicSignal:
+    """A state, not a measurement: it may be retained, and stands until the next unless `stale_seconds` is given."""
+
+    def __init__(self, link: MqttLink, device: Device) -> None:
+        self._invert = device.invert
+        source = Source(topic=device.topic, key=device.key, stale_seconds=device.stale_seconds or math.inf)
+        self._value = TopicValue(link, source, "on", takes_retained=True)
+
+    async def read(self, now_s: float) -> bool:
+        return bool(await self._value.read(now_s)) != self._invert

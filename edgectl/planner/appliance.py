@@ -83,7 +83,9 @@ def _add_step(
     inside = running < problem.slots
     most_kw = np.zeros(problem.slots)
     most_kw[running[inside]] = step.profile_kw.max()
-    grid.draw(flow := Flow(start, step.profile_kw * inside, most_kw, np.minimum(running, problem.slots - 1)))
+    grid.draw(
+        flow := Flow(start, step.profile_kw * inside, most_kw, np.minimum(running, problem.slots - 1)), appliance.name
+    )
     grid.note_whole(flow)
     if not inside.all():
         model.estimates.append((start, ~inside @ step.profile_kw * (task.later_price * problem.hours)))

@@ -27,7 +27,7 @@ def add_demand(model: Model, grid: Grid, weights: Weights, demand: Demand) -> Ca
         allowed[task.first_slot : task.end_slot] = 1
     allowed *= may_be_on(demand.dwell, problem.slots)
     level = model.columns.per_slot(name, 0, allowed, model.horizon)
-    grid.draw(Flow(level, demand.power_kw, demand.power_kw * allowed))
+    grid.draw(Flow(level, demand.power_kw, demand.power_kw * allowed), demand.name)
     # Each load is a little more eager than the next, so that two on one fuse do not take turns slot by slot.
     eagerness = 2 - [other.name for other in problem.demands].index(name) / len(problem.demands)
     model.penalties.append((level, weights.early * (eagerness * demand.power_kw)))

@@ -26,6 +26,11 @@ class Grid:
             self.net_kw, problem.generation_kw, problem.curtailable_kw, problem.buy, problem.sell, problem.voltage_price
         )
         self._balance = self._rows("balance", self.net_kw, self.net_kw)
+        self._circuits = []
+        for index, circuit in enumerate(problem.circuits):
+            running_kw = sum(circuit.shares.get(one.name, 0) * one.running_kw for one in problem.appliances)
+            room_kw = np.maximum(circuit.room_kw - running_kw, 0)
+            self._circuits.append((circuit, self._rows(("circuit", index), -INF, room_kw)))
         self.curtailed: Ints | None = None
         self._draws: list[Flow] = []
         self._whole: list[Flow] = []
@@ -37,8 +42,11 @@ class Grid:
     def _rows(self, name: Hashable, lower: Values, upper: Values) -> Ints:
         return self._model.rows.per_slot(name, lower, upper, self._model.horizon, share=self._share)
 
-    def draw(self, flow: Flow) -> None:
+    def draw(self, flow: Flow, load: str = "") -> None:
         flow.put(self._model, self._balance, -1)
+        for circuit, rows in self._circuits:
+            if share := circuit.shares.get(load):
+                flow.put(self._model, rows, share)
         self._draws.append(flow)
 
     def note_whole(self, flow: Flow) -> None:

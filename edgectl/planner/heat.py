@@ -17,7 +17,7 @@ def add_heat_store(model: Model, grid: Grid, weights: Weights, store: HeatStore)
     problem, name, horizon = model.problem, store.name, model.horizon
     allowed = store.allowed * may_be_on(store.dwell, problem.slots)
     level = model.columns.per_slot(name, 0, allowed, horizon)
-    grid.draw(flow := Flow(level, store.power_kw, store.power_kw * allowed))
+    grid.draw(flow := Flow(level, store.power_kw, store.power_kw * allowed), store.name)
     model.penalties.append((level, weights.tie * store.power_kw * problem.hours))
 
     # The temperature is a part inside the band, plus a part above it, less a part below it.

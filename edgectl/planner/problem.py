@@ -34,6 +34,8 @@ class Storage:
     leftover: tuple[tuple[float, float], ...] = ()  # (kWh, value per kWh) at the horizon's end, dearest first
     charging: Dwell = Dwell()
     discharging: Dwell = Dwell()
+    charge_cap_kw: Floats | None = None  # if it may not charge from the grid
+    own_kw: Floats | None = None  # what it will do, if it takes no orders
 
     @property
     def soc_range(self) -> tuple[float, float]:
@@ -122,6 +124,14 @@ class PeakCharge:
 
 
 @dataclass(frozen=True)
+class Circuit:
+    """A fuse that some of the loads share."""
+
+    room_kw: Floats
+    shares: dict[str, float]  # the part of each load's power that passes it
+
+
+@dataclass(frozen=True)
 class Effort:
     time_limit_s: float = 20
     gap: float = 0.01
@@ -149,6 +159,7 @@ class Problem:
     appliances: tuple[Appliance, ...] = ()  # each after the one that it follows
     heat_stores: tuple[HeatStore, ...] = ()
     adjusted_kw: dict[str, Floats] = field(default_factory=dict)  # adjustable loads, whose rule leaves no choice
+    circuits: tuple[Circuit, ...] = ()
     peak: PeakCharge | None = None
     risk_weight: float = 0
     risk_level: float = 0.9

@@ -7,7 +7,7 @@ import numpy as np
 from edgectl.planner.dwell import add_dwell, add_on_range, may_be_on
 from edgectl.planner.flow import Flow
 from edgectl.planner.grid import Grid
-from edgectl.planner.model import INF, Choice, Exclusion, Model
+from edgectl.planner.model import INF, Choice, Exclusion, Model, Values
 from edgectl.planner.problem import Storage
 from edgectl.planner.weights import Weights
 from edgectl.series.clock import Ints
@@ -21,8 +21,9 @@ def add_storage(
     problem, battery, name = model.problem, storage.battery, storage.battery.name
     hours, horizon = problem.hours, model.horizon
     lowest_kwh, highest_kwh = (soc * battery.capacity_kwh for soc in storage.soc_range)
-    charge = model.columns.per_slot((name, "charge"), 0, battery.charge_kw, horizon)
-    discharge = model.columns.per_slot((name, "discharge"), 0, battery.discharge_kw, horizon)
+    charging, discharging = _bounds_kw(storage)
+    charge = model.columns.per_slot((name, "charge"), *charging, horizon)
+    discharge = model.columns.per_slot((name, "discharge"), *discharging, horizon)
     stored = model.columns.per_slot((name, "stored"), lowest_kwh, highest_kwh, horizon)
     grid.draw(Flow(charge, 1, battery.charge_kw))
     grid.supply(Flow(discharge, 1, battery.discharge_kw))
@@ -50,6 +51,17 @@ def add_storage(
     elif battery.charge_kw and battery.discharge_kw:
         _forbid_burning(model, grid, storage, charge, discharge)
     return lambda values: values[charge] - values[discharge], rows
+
+
+def _bounds_kw(storage: Storage) -> tuple[tuple[Values, Values], tuple[Values, Values]]:
+    battery = storage.battery
+    if storage.own_kw is not None:
+        charge_kw, discharge_kw = np.maximum(storage.own_kw, 0), np.maximum(-storage.own_kw, 0)
+        return (charge_kw, charge_kw), (discharge_kw, discharge_kw)
+    cap_kw = (
+        battery.charge_kw if storage.charge_cap_kw is None else np.minimum(storage.charge_cap_kw, battery.charge_kw)
+    )
+    return (0, cap_kw), (0, battery.discharge_kw)
 
 
 def _add_end(model: Model, weights: Weights, storage: Storage, last: Ints, lowest_kwh: float) -> None:

@@ -12,6 +12,11 @@ DAY_S = 86400
 Ints = NDArray[np.int64]
 
 
+def is_set(time_s: float) -> bool:
+    """False for the clock of a computer that has just started without one. True from 2001 to 2100."""
+    return 1e9 < time_s < 4.1e9
+
+
 def local(time_s: float, zone: ZoneInfo) -> datetime:
     return datetime.fromtimestamp(time_s, zone)
 

@@ -4,22 +4,30 @@ from collections.abc import Iterator
 from itertools import pairwise
 
 from edgectl.series.clock import DAY_S, stamp
+from edgectl.site.address import Address
 from edgectl.site.loads import Program, TaskLoad, Thermal
 from edgectl.site.occurrences import one_offs
-from edgectl.site.schema import Battery, Generator, Site
+from edgectl.site.schema import ASSET_ROLES, Site
 
 Fault = tuple[str, str]  # the path of a key, and what is wrong with it
 
 
 def faults(site: Site) -> Iterator[Fault]:
     seen = set()
-    for table in ("pv", "wind", "battery", "load"):
+    for table in ASSET_ROLES:
         for index, asset in enumerate(getattr(site, table)):
             if asset.name.lower() in seen or asset.name == "grid":
                 yield f"{table}[{index}].name", f"{asset.name!r} is taken. Give each asset its own name"
             if not asset.name.isprintable():
                 yield f"{table}[{index}].name", "it holds a control character. Remove that"
             seen.add(asset.name.lower())
+            phases = getattr(asset, "on_phases", ())
+            if len(set(phases)) < len(phases) or max(phases, default=1) > site.grid.phase_count:
+                cure = f"Name each at most once, from 1 to {site.grid.phase_count}"
+                yield f"{table}[{index}].on_phases", f"{list(phases)} are not phases of this home. {cure}"
+    for name in (site.grid.dimming and site.grid.dimming.loads) or ():
+        if name not in (names := [load.name for load in site.load]):
+            yield "grid.dimming.loads", f"there is no load named {name!r}. Name some of {', '.join(names)}"
     if site.tariff.peak_price_per_kw and site.tariff.peak_minutes % min(
         site.site.slot_minutes, site.tariff.peak_minutes
     ):
@@ -58,22 +66,32 @@ def wiring_faults(site: Site) -> Iterator[Fault]:
     """What keeps the daemon from running this site. Offline commands need none of it."""
     if not site.grid.device:
         yield "grid.device", 'the daemon needs the meter. Add one like { profile = "sunspec", url = "tcp://host" }'
-    on_mqtt = bool(site.weather.sensor or (site.grid.device and not site.grid.device.on_modbus))
-    relays = set()
-    for table in ("pv", "wind", "battery", "load"):
-        assets: tuple[Generator | Battery | TaskLoad | Thermal, ...] = getattr(site, table)
-        for index, asset in enumerate(assets):
-            path, device = f"{table}[{index}].device", asset.device
-            if not device:
-                yield path, f"the daemon cannot reach {asset.name!r}. Add its device, or remove it from the file"
-                continue
-            on_mqtt |= not device.on_modbus or bool(isinstance(asset, Thermal) and asset.sensor)
-            if device.is_relay and device in relays:
-                yield path, "another load has the same relay. Give each its own"
-            relays.add(device)
-    if on_mqtt and not site.mqtt:
+    for table in ASSET_ROLES:
+        for index, asset in enumerate(getattr(site, table)):
+            if not asset.device:
+                cure = "Add its device, or remove it from the file"
+                yield f"{table}[{index}].device", f"the daemon cannot reach {asset.name!r}. {cure}"
+    yield from _clashes(site)
+    sensors = site.weather.sensor or any(isinstance(load, Thermal) and load.sensor for load in site.load)
+    if not site.mqtt and (sensors or any(device.needs_broker for *_, device in site.devices)):
         yield "mqtt", 'some devices are on MQTT. Add an [mqtt] table with url = "mqtt://host:1883"'
+    for index, battery in enumerate(site.battery):
+        if site.grid.watches_phases and not battery.on_phases:
+            yield f"battery[{index}].on_phases", "the fuse of each phase needs it. Write [1, 2, 3], or its one phase"
     if site.tariff.columns_needed(set()) and not site.tariff.series:
         yield "tariff", "the daemon needs prices. Give a fixed buy price, or a file of prices as series"
     if site.needs_outside_c and site.weather.outside_c is None:
         yield "weather.outside_c", "heating and cooling need it, for when no sensor or forecast answers. Add it"
+
+
+def _clashes(site: Site) -> Iterator[Fault]:
+    taken = set()
+    lines: dict[str, Address] = {}
+    for path, role, device in site.devices:
+        kind = "channel" if role in ("load", "signal") and device.spec.protocol == "gpio" else role
+        if (kind, device.identity(role)) in taken and (role != "generator" or not device.on_mqtt):
+            yield path, f"another {role} has the same {'relay' if role == 'load' else 'device'}. Give each its own"
+        taken.add((kind, device.identity(role)))
+        if not device.on_mqtt and lines.setdefault(str(device.address), device.address) != device.address:
+            cure = "Give them the same scheme, baud rate and parity in their URLs"
+            yield f"{path}.url", f"another device on {device.address} talks in another way. {cure}"

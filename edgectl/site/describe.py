@@ -3,13 +3,16 @@
 import math
 from collections.abc import Iterator
 
+from edgectl.profiles.schema import RoleName
 from edgectl.site.consistency import wiring_faults
 from edgectl.site.device import Device
-from edgectl.site.loads import Adjustable, Car, Load, Program, Switched, TaskLoad, Thermal
+from edgectl.site.loads import Adjustable, Car, Load, Program, TaskLoad, Thermal
 from edgectl.site.schema import Battery, Site
 from edgectl.site.tariff import Rule
+from edgectl.site.wiring import as_wired
 
 _EXPORT = {"any": "may export", "pv": "may export no more than it generates", "surplus": "never exports from a battery"}
+_CAN = {"follow": "take any set-point", "hold": "be held", "charge": "charge from the grid", "discharge": "sell"}
 
 
 def describe(site: Site) -> Iterator[tuple[str, str]]:
@@ -20,8 +23,14 @@ def describe(site: Site) -> Iterator[tuple[str, str]]:
     yield "planner", f"{slots}, on up to {planner.scenarios} scenarios"
     if planner.risk_weight:
         yield "", f"gives {planner.risk_weight:.0%} weight to the worst {1 - planner.risk_level:.0%} of outcomes"
-    limits = f"import {_limit(grid.import_limit_kw)}, export {_limit(grid.export_limit_kw)}"
-    yield "grid", f"{limits}; {_EXPORT[grid.export] if grid.export_limit_kw else 'never exports'}{_via(grid.device)}"
+    limits = f"import {_limit(grid.most_import_kw)}, export {_limit(grid.most_export_kw)}"
+    export = _EXPORT[grid.export] if grid.export_limit_kw else "never exports"
+    yield "grid", f"{limits}; {export}{_via(grid.device, 'meter')}"
+    if grid.fuse_a:
+        yield "", f"fused at {grid.phase_count} x {grid.fuse_a:g} A"
+    if dimming := grid.dimming:
+        capped = "all loads" if dimming.loads is None else ", ".join(dimming.loads) or "no load"
+        yield "dimming", f"{capped} and battery charging get {dimming.limit_kw:g} kW{_via(dimming.device, 'signal')}"
     yield from _prices("buy", tariff.buy, tariff.currency, "as the series gives it")
     unpaid = "the buy price (net metering)" if tariff.net_metering else "as the series gives it, else nothing"
     yield from _prices("sell", tariff.sell, tariff.currency, unpaid)
@@ -32,40 +41,21 @@ def describe(site: Site) -> Iterator[tuple[str, str]]:
         yield "voltage", f"export above {site.voltage.export_threshold_kw:g} kW bears the series' voltage price"
     for kind, generators in (("PV", site.pv), ("wind", site.wind)):
         for unit in generators:
-            yield unit.name, f"{kind} of {unit.peak_kw:g} kW{', curtailable' * unit.curtailable}{_via(unit.device)}"
-    for battery in site.battery:
-        yield battery.name, _battery(battery) + _via(battery.device)
+            curtailable = ", curtailable" * unit.curtailable
+            yield unit.name, f"{kind} of {unit.peak_kw:g} kW{curtailable}{_via(unit.device, 'generator')}"
+    for battery in as_wired(site).battery:
+        yield battery.name, _battery(battery) + _via(battery.device, "battery")
+        if len(battery.can) < len(_CAN):
+            yield "", f"can {', '.join(_CAN[action] for action in battery.can)}" if battery.can else "is only read"
     for load in site.load:
         when = " and ".join(when.in_words() for when in load.schedule if when.days) or "on no regular day"
         priority = f", priority {load.priority}" * bool(load.priority)
-        yield load.name, f"{_load(load)}, {when}{priority}{_via(load.device)}"
+        safe = ", left on without control" * bool(load.safe_level)
+        yield load.name, f"{_load(load)}, {when}{priority}{safe}{_via(load.device, 'load')}"
         for task in load.once if isinstance(load, TaskLoad) else ():
             yield "", f"once between {task.start:%F %R} and {task.by:%F %R}"
     if site.mqtt:
         yield "mqtt", site.mqtt.url
-
-
-def warnings(site: Site) -> Iterator[str]:
-    """What is allowed, and probably not meant."""
-    supply_kw = site.grid.import_limit_kw + sum(battery.discharge_kw for battery in site.battery)
-    for load in site.load:
-        if isinstance(load, TaskLoad):
-            minutes = load.needed_s(load.energy_kwh) / 60
-            for when in load.schedule:
-                slot, window = site.site.slot_minutes, when.window
-                whole_minutes = slot * (window.end_minute // slot - math.ceil(window.start_minute / slot))
-                if whole_minutes < minutes - 1e-6 <= window.minutes:
-                    yield f"{load.name} does not fit the whole slots in {window}. Use shorter slots"
-                if minutes > when.window.minutes + 1e-6:
-                    yield f"{load.name} needs {minutes:.0f} minutes, more than its window {when.window} has"
-        if isinstance(load, Switched | Program) and load.power_kw > supply_kw:
-            yield f"{load.name} draws {load.power_kw:g} kW, more than grid and batteries can give together"
-        if isinstance(load, Thermal) and not load.modulating:
-            step_k = load.power_kw * load.cop * site.slot_s / 3600 / load.inertia_kwh_per_k
-            if step_k > (load.max_c - load.min_c) / 2:
-                yield f"{load.name} moves by {step_k:.1f} K in a slot, too much to plan in its band. Use shorter slots"
-    if site.web or (site.mqtt and site.mqtt.remote_config):
-        yield "[web] and mqtt.remote_config are accepted, but this release serves neither"
 
 
 def daemon_needs(site: Site) -> list[str]:
@@ -76,12 +66,16 @@ def _limit(limit_kw: float) -> str:
     return f"up to {limit_kw:g} kW" if math.isfinite(limit_kw) else "without limit"
 
 
-def _via(device: Device | None) -> str:
+def _via(device: Device | None, role: RoleName) -> str:
     if not device:
         return ""
-    place = f"at {device.url} unit {device.unit}" if device.on_modbus else f"on the topic {device.topic}"
-    profile = f"coil {device.coil}" if device.profile == "coil" else device.profile
-    return f"; {profile} {place}{', inverted' * device.invert}"
+    place = f"on the topic {device.topic}" if device.on_mqtt else f"at {device.url or device.address}"
+    if device.spec.protocol == "modbus":
+        has_channels = any({"coil", "discrete"}.intersection(point.spaces) for point in device.spec.points.values())
+        place += f" unit {device.unit_as(role)}{f', coil {device.coil}' * has_channels}"
+    return (
+        f"; {device.profile} {place}{f', line {device.line}' * (device.line is not None)}{', inverted' * device.invert}"
+    )
 
 
 def _prices(side: str, rules: float | tuple[Rule, ...] | None, currency: str, absent: str) -> Iterator[tuple[str, str]]:

@@ -1,44 +1,34 @@
 """How the site file names a device or a source of readings."""
 
-from typing import Annotated, Literal
-from urllib.parse import urlsplit
+import math
+from typing import Annotated
 
 import msgspec
 from msgspec import Meta
 
+from edgectl.errors import InputError
+from edgectl.profiles.formula import evaluate
+from edgectl.profiles.reader import built_in, read_profile
+from edgectl.profiles.schema import Command, Pause, Profile, RoleName, UnitId
+from edgectl.site.address import Address, parse_url
 from edgectl.site.fields import Table, WrongValue
 
 Scale = Annotated[float, Meta(ge=-1e9, le=1e9)]
 Seconds = Annotated[float, Meta(gt=0, le=86400)]
 
-_MODBUS_KEYS = {"url", "unit", "timeout_seconds"}
-_PROFILE_KEYS = {
-    "sunspec": _MODBUS_KEYS | {"invert"},
-    "coil": _MODBUS_KEYS | {"coil", "invert"},
-    "tasmota": {"topic", "relay"},
-    "mqtt": {"topic", "key", "scale", "invert", "soc", "plugged", "command_topic", "stale_seconds"},
+_COMMON_KEYS = {"profile", "invert", "allow_uncertain", "options", "soc", "plugged"}
+_PROTOCOL_KEYS = {
+    "modbus": {"url", "unit", "coil", "timeout_seconds", "gap_seconds"},
+    "mqtt": {"topic", "relay", "stale_seconds"},
+    "json": {"topic", "key", "scale", "command_topic", "stale_seconds"},
+    "p1": {"url", "stale_seconds"},
+    "gpio": {"url", "line"},
 }
 
 
 def check_topic(key: str, topic: str) -> None:
     if not topic or len(topic) > 200 or not topic.isprintable() or set("+#") & set(topic):
         raise WrongValue(key, f"{topic[:60]!r} is not a topic. Name one topic, with no + or #")
-
-
-def split_url(url: str, default_ports: dict[str, int]) -> tuple[str, int]:
-    """The host and port of a URL whose scheme is one of `default_ports`."""
-    try:
-        parts = urlsplit(url)
-        if parts.username:
-            raise WrongValue("url", "it holds a user name or password. Keep secrets out of the site file")
-        if parts.scheme in default_ports and parts.hostname and parts.path in ("", "/"):
-            return parts.hostname, parts.port or default_ports[parts.scheme]
-    except WrongValue:
-        raise
-    except ValueError:
-        pass
-    scheme, port = next(iter(default_ports.items()))
-    raise WrongValue("url", f'{url!r} is not an address that can be used. Write it like "{scheme}://host.local:{port}"')
 
 
 class Source(Table, frozen=True, kw_only=True):
@@ -54,12 +44,18 @@ class Source(Table, frozen=True, kw_only=True):
 
 
 class Device(Table, frozen=True, kw_only=True):
-    profile: Literal["sunspec", "coil", "tasmota", "mqtt"]
+    """What is None here is left to the profile."""
+
+    profile: str
     invert: bool = False
+    allow_uncertain: bool = False
+    options: dict[str, bool | float] | None = None
     url: str = ""
-    unit: Annotated[int, Meta(ge=0, le=255)] = 1
+    unit: UnitId | None = None
     coil: Annotated[int, Meta(ge=0, le=65535)] = 0
-    timeout_seconds: Seconds = 3
+    line: Annotated[int, Meta(ge=0, le=1023)] | None = None
+    timeout_seconds: Seconds | None = None
+    gap_seconds: Pause | None = None
     topic: str = ""
     relay: Annotated[int, Meta(ge=0, le=32)] = 0
     key: str = ""
@@ -67,32 +63,87 @@ class Device(Table, frozen=True, kw_only=True):
     soc: Source | None = None
     plugged: Source | None = None
     command_topic: str = ""
-    stale_seconds: Seconds = 60
+    stale_seconds: Seconds | None = None
 
     def __post_init__(self) -> None:
-        for field in msgspec.structs.fields(self)[1:]:
-            if getattr(self, field.name) != field.default and field.name not in _PROFILE_KEYS[self.profile]:
+        try:
+            spec = self.spec
+        except InputError as error:
+            raise WrongValue("profile", str(error).removesuffix(".")) from None
+        allowed = _COMMON_KEYS | _PROTOCOL_KEYS[spec.protocol]
+        for field in msgspec.structs.fields(self):
+            if field.name not in allowed and getattr(self, field.name) != field.default:
                 raise WrongValue(field.name, f"the {self.profile} profile does not use it. Remove it")
-        if self.on_modbus:
-            _ = self.address
-        else:
+        for name, value in (self.options or {}).items():
+            if name not in spec.options or not math.isfinite(value):
+                known = f"Give a number or truth value for {', '.join(spec.options)}" if spec.options else "It has none"
+                raise WrongValue("options", f"the {self.profile} profile cannot take {name} = {value}. {known}")
+        if self.on_mqtt:
             check_topic("topic", self.topic)
+        else:
+            _ = self.address
+        if spec.protocol == "gpio" and self.line is None:
+            raise WrongValue("line", "it is missing. Add the GPIO number, which is not the pin's")
         if self.command_topic:
             check_topic("command_topic", self.command_topic)
 
     @property
-    def on_modbus(self) -> bool:
-        return self.profile in ("sunspec", "coil")
+    def spec(self) -> Profile:
+        return read_profile(self.profile)
 
     @property
-    def is_relay(self) -> bool:
-        return self.profile in ("coil", "tasmota")
+    def on_mqtt(self) -> bool:
+        return self.spec.protocol in ("mqtt", "json")
 
     @property
-    def address(self) -> tuple[str, int]:
-        return split_url(self.url, {"tcp": 502})
+    def needs_broker(self) -> bool:
+        return bool(self.on_mqtt or self.soc or self.plugged)
+
+    @property
+    def address(self) -> Address:
+        protocol, modbus = self.spec.protocol, self.spec.modbus
+        if protocol == "gpio":
+            return parse_url(self.url or "gpio:///dev/gpiochip0", ("gpio",), 0)
+        if protocol == "p1":
+            return parse_url(self.url, ("serial", "tcp"), 0, 115200)
+        return parse_url(self.url, ("tcp", "rtu", "rtu+tcp"), modbus.port, modbus.baud, modbus.parity)
+
+    def unit_as(self, role: RoleName) -> int:
+        choices = (self.unit, self.spec.roles[role].unit, self.spec.modbus.unit)
+        return next(unit for unit in choices if unit is not None)
+
+    def identity(self, role: RoleName) -> tuple[object, ...]:
+        """Equal for the assets that are one physical device."""
+        if self.on_mqtt:
+            return (self.profile, self.topic, self.key, self.relay)
+        return (str(self.address), self.unit_as(role), self.coil, self.line)
+
+    @property
+    def settings(self) -> dict[str, float | str]:
+        """What the profile's formulas may know of this device."""
+        own: dict[str, float | str] = {"topic": self.topic, "relay": self.relay}
+        return self.spec.options | (self.options or {}) | own | {"allow_uncertain": self.allow_uncertain}
+
+    def commands(self, role: RoleName) -> list[Command]:
+        """Those that the owner allows. Where nothing may be forced, there is nothing to release."""
+        allowed = [one for one in self.spec.roles[role].command if self.allow_uncertain or not one.uncertain]
+        return allowed if any(one.does != ("release",) for one in allowed) else []
+
+    def actions(self, role: RoleName) -> set[str]:
+        return {action for command in self.commands(role) for action in command.does}
+
+    def reverts(self, safe_on: bool, revert_s: float) -> bool:
+        """Whether a load's own timer takes it back to its safe state."""
+        told = self.settings | {"on": not safe_on, "safe_on": safe_on != self.invert, "revert_s": revert_s}
+        told["on"] = told["on"] != self.invert
+        return any(command.reverts and evaluate(command.when, told.get) for command in self.commands("load"))
 
 
-def check_profile(device: Device | None, *profiles: str) -> None:
-    if device and device.profile not in profiles:
-        raise WrongValue("device", f"the {device.profile} profile does not fit here. Use {' or '.join(profiles)}")
+def check_role(device: Device | None, role: RoleName) -> None:
+    if not device:
+        return
+    if role not in device.spec.roles:
+        fitting = ", ".join(name for name in built_in() if role in read_profile(name).roles)
+        raise WrongValue("device", f"the {device.profile} profile cannot be a {role}. Use one of {fitting}")
+    if (device.soc or device.plugged) and role != "load" and not (role == "battery" and device.profile == "mqtt"):
+        raise WrongValue("device", "soc and plugged are for a car, or for a battery on the mqtt profile. Remove them")

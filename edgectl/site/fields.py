@@ -1,6 +1,6 @@
 """Field types shared by the site file's tables."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 import msgspec
 from msgspec import Meta
@@ -17,6 +17,8 @@ Price = Annotated[float, Meta(ge=-1e6, le=1e6)]
 Fee = Annotated[float, Meta(ge=0, le=1e6)]
 Minutes = Annotated[float, Meta(ge=0, le=1440)]
 Celsius = Annotated[float, Meta(ge=-60, le=99)]
+Volts = Annotated[float, Meta(ge=100, le=277)]
+Phases = Annotated[tuple[Literal[1, 2, 3], ...], Meta(max_length=3)]
 Name = Annotated[str, Meta(min_length=1, max_length=64)]
 
 

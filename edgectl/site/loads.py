@@ -5,7 +5,8 @@ from typing import Annotated, Literal
 
 from msgspec import Meta
 
-from edgectl.site.device import Device, Source, check_profile
+from edgectl.profiles.schema import REVERT_S
+from edgectl.site.device import Device, Source, check_role
 from edgectl.site.fields import (
     Capacity,
     Celsius,
@@ -13,11 +14,13 @@ from edgectl.site.fields import (
     Energy,
     Minutes,
     Name,
+    Phases,
     Power,
     PowerOrZero,
     Price,
     Share,
     Table,
+    Volts,
     WrongValue,
 )
 from edgectl.site.window import WHOLE_DAY, When
@@ -43,10 +46,16 @@ class _Load(When, frozen=True, kw_only=True, tag_field="kind"):
     name: Name
     priority: Annotated[int, Meta(ge=-100, le=100)] = 0
     windows: tuple[When, ...] = ()
+    on_phases: Phases = ()
+    safe_state: Literal["off", "on"] | None = None
     device: Device | None = None
 
     def __post_init__(self) -> None:
-        check_profile(self.device, "tasmota", "coil", "mqtt")
+        check_role(self.device, "load")
+        if self.device and not self.device.actions("load"):
+            raise WrongValue("device", "its profile has no command that is allowed. Set allow_uncertain = true")
+        if self.device and self.device.actions("load") == {"current"} and self.kind != "ev":
+            raise WrongValue("device", f'the {self.device.profile} profile is a charger\'s. Use kind = "ev"')
         if self.windows and When(window=self.window, days=self.days, months=self.months) != When(window=WHOLE_DAY):
             raise WrongValue("windows", "it replaces window, days and months. Move those into its entries")
 
@@ -57,6 +66,16 @@ class _Load(When, frozen=True, kw_only=True, tag_field="kind"):
     @property
     def schedule(self) -> tuple[When, ...]:
         return self.windows or (self,)
+
+    @property
+    def safe_level(self) -> float:
+        """How it is left when nothing controls it."""
+        return float(self.safe_state == "on")
+
+    @property
+    def revert_s(self) -> float:
+        """How long its device's own timer waits for us."""
+        return REVERT_S
 
 
 class _Interruptible(_Load, frozen=True, kw_only=True):
@@ -94,7 +113,7 @@ class Car(_Interruptible, frozen=True, kw_only=True, tag="ev"):
     charge_efficiency: Efficiency = 0.9
     min_current_a: Annotated[float, Meta(ge=0, le=1000)] = 6
     phase_count: Literal[1, 2, 3] = 1
-    voltage_v: Annotated[float, Meta(ge=100, le=277)] = 230
+    voltage_v: Volts = 230
     min_on_minutes: Minutes = 0
     min_off_minutes: Minutes = 0
 
@@ -111,6 +130,11 @@ class Car(_Interruptible, frozen=True, kw_only=True, tag="ev"):
     @property
     def min_kw(self) -> float:
         return self.power_kw if self._min_current_kw > self.power_kw - 1e-6 else self._min_current_kw
+
+    @property
+    def safe_level(self) -> float:
+        """The least current, as nothing guards the fuse then."""
+        return (self.min_kw / self.power_kw or 1) * (self.safe_state == "on")
 
     @property
     def energy_kwh(self) -> float:
@@ -148,6 +172,11 @@ class Program(_Load, frozen=True, kw_only=True, tag="program"):
         return 60 * sum(phase.minutes for phase in self.phases)
 
     @property
+    def revert_s(self) -> float:
+        """Long enough for a run to finish."""
+        return round(self.run_s) + REVERT_S
+
+    @property
     def energy_kwh(self) -> float:
         return self.runs * sum(phase.kw * phase.minutes / 60 for phase in self.phases)
 
@@ -164,9 +193,14 @@ class Adjustable(_Load, frozen=True, kw_only=True, tag="adjustable"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_profile(self.device, "mqtt")
+        if self.device and "level" not in self.device.actions("load"):
+            raise WrongValue("device", f"the {self.device.profile} profile cannot dim a load. Use mqtt")
         if self.name.lower() in ("load", "pv", "wind"):
             raise WrongValue("name", f"the column {self.column} has another meaning. Choose another name")
+
+    @property
+    def safe_level(self) -> float:
+        return float(self.safe_state != "off")
 
     @property
     def column(self) -> str:

@@ -1,56 +1,74 @@
 """Reads and writes site files."""
 
 import tomllib
+from collections.abc import Iterator
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 
 import msgspec
-from msgspec.structs import replace
 
 from edgectl.errors import InputError
+from edgectl.profiles.reader import is_path
 from edgectl.series.text import read_text
 from edgectl.site import consistency
 from edgectl.site.messages import explain, find_line
 from edgectl.site.schema import FORMAT_VERSION, Site
 
 LIMIT_MB = 1
+_MAX_DEPTH = 4  # of a table that names a file
+
+
+class BadKey(Exception):
+    """What is wrong with a document, wherever that came from."""
+
+    def __init__(self, key: str, message: str) -> None:
+        super().__init__(f"{key}: {message}{'.' * (message[-1] != '?')}")
+        self.key = key
 
 
 def read_site(path: Path, *, wired: bool = False) -> Site:
     """With `wired`, also insist on all that the daemon needs. Paths in the result are absolute."""
     text = read_text(path, LIMIT_MB)
-
-    def refusal(key: str, message: str) -> InputError:
-        line = find_line(text, key)
-        return InputError(f"{path}{f', line {line}' if line else ''}: {key}: {message}{'.' * (message[-1] != '?')}")
-
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
         cure = "Text needs straight quotes, and a number takes a decimal point and no unit."
         raise InputError(f"{path}: not valid TOML: {str(error)[:200]}. {cure}") from None
+    for table, key in file_keys(document):
+        table[key] = str(path.absolute().parent / table[key])
+    try:
+        return to_site(document, wired=wired)
+    except BadKey as error:
+        line = find_line(text, error.key)
+        raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
+
+
+def to_site(document: dict[str, Any], *, wired: bool) -> Site:
     if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise refusal("version", f"this edgectl reads version {FORMAT_VERSION}. Upgrade edgectl, or correct the number")
+        raise BadKey("version", f"this edgectl reads version {FORMAT_VERSION}. Upgrade edgectl, or correct the number")
     try:
         site = msgspec.convert(document, Site, dec_hook=lambda kind, value: kind(value))
     except msgspec.ValidationError as error:
-        raise refusal(*explain(str(error), document)) from None
+        raise BadKey(*explain(str(error), document)) from None
     for fault in [*consistency.faults(site), *(consistency.wiring_faults(site) if wired else ())]:
-        raise refusal(*fault)
-    return _with_absolute_paths(site, path.absolute().parent)
+        raise BadKey(*fault)
+    return site
 
 
-def _with_absolute_paths(site: Site, folder: Path) -> Site:
-    def absolute(name: str) -> str:
-        return name and str(folder / name)
-
-    return replace(
-        site,
-        tariff=replace(site.tariff, series=absolute(site.tariff.series)),
-        weather=replace(site.weather, series=absolute(site.weather.series)),
-        mqtt=site.mqtt and replace(site.mqtt, password_file=absolute(site.mqtt.password_file)),
-    )
+def file_keys(value: object, depth: int = 0) -> Iterator[tuple[dict[str, Any], str]]:
+    """Each table and key of a document that names a file."""
+    if depth > _MAX_DEPTH:
+        return
+    if isinstance(value, dict):
+        for key, inner in value.items():
+            if not isinstance(inner, str):
+                yield from file_keys(inner, depth + 1)
+            elif inner and (key == "series" or key.endswith("_file") or (key == "profile" and is_path(inner))):
+                yield value, key
+    elif isinstance(value, list | tuple):
+        for inner in value:
+            yield from file_keys(inner, depth + 1)
 
 
 def to_document(site: Site) -> dict[str, Any]:

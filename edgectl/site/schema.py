@@ -6,7 +6,9 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from msgspec import Meta
 
-from edgectl.site.device import Device, Source, check_profile, split_url
+from edgectl.profiles.schema import BatteryAction, RoleName
+from edgectl.site.address import Address, parse_url
+from edgectl.site.device import Device, Source, check_role
 from edgectl.site.fields import (
     Capacity,
     Celsius,
@@ -15,10 +17,12 @@ from edgectl.site.fields import (
     GridPower,
     Minutes,
     Name,
+    Phases,
     Power,
     PowerOrZero,
     Share,
     Table,
+    Volts,
     WrongValue,
 )
 from edgectl.site.loads import Adjustable, Load, Thermal
@@ -26,6 +30,7 @@ from edgectl.site.tariff import Tariff
 
 FORMAT_VERSION = 1
 ExportRule = Literal["any", "pv", "surplus"]
+ASSET_ROLES: dict[str, RoleName] = {"pv": "generator", "wind": "generator", "battery": "battery", "load": "load"}
 
 
 class Identity(Table, frozen=True, kw_only=True):
@@ -41,14 +46,49 @@ class Identity(Table, frozen=True, kw_only=True):
             raise WrongValue("timezone", f'{self.timezone!r} is unknown. Use a name like "Europe/Vienna"') from None
 
 
+class Dimming(Table, frozen=True, kw_only=True):
+    """The network operator's cap on what controllable loads draw from the grid, as under the German §14a."""
+
+    limit_kw: GridPower = 4.2
+    loads: tuple[Name, ...] | None = None  # None: all
+    device: Device
+
+    def __post_init__(self) -> None:
+        check_role(self.device, "signal")
+
+    def covers(self, name: str) -> bool:
+        return self.loads is None or name in self.loads
+
+
 class Grid(Table, frozen=True, kw_only=True):
     import_limit_kw: GridPower = math.inf
     export_limit_kw: GridPower = math.inf
     export: ExportRule = "any"
+    fuse_a: Annotated[float, Meta(ge=1, le=1000)] | None = None
+    phase_count: Literal[1, 3] = 3
+    voltage_v: Volts = 230
+    dimming: Dimming | None = None
     device: Device | None = None
 
     def __post_init__(self) -> None:
-        check_profile(self.device, "sunspec", "mqtt")
+        check_role(self.device, "meter")
+
+    @property
+    def fuse_kw(self) -> float:
+        """Of one phase."""
+        return self.fuse_a * self.voltage_v / 1000 if self.fuse_a else math.inf
+
+    @property
+    def watches_phases(self) -> bool:
+        return self.fuse_a is not None and self.phase_count > 1
+
+    @property
+    def most_import_kw(self) -> float:
+        return min(self.import_limit_kw, self.phase_count * self.fuse_kw)
+
+    @property
+    def most_export_kw(self) -> float:
+        return min(self.export_limit_kw, self.phase_count * self.fuse_kw)
 
 
 class Voltage(Table, frozen=True, kw_only=True):
@@ -62,7 +102,7 @@ class Generator(Table, frozen=True, kw_only=True):
     device: Device | None = None
 
     def __post_init__(self) -> None:
-        check_profile(self.device, "sunspec", "mqtt")
+        check_role(self.device, "generator")
 
 
 class Battery(Table, frozen=True, kw_only=True):
@@ -80,10 +120,16 @@ class Battery(Table, frozen=True, kw_only=True):
     wear_per_kwh: Fee = 0
     min_run_minutes: Minutes = 0
     min_run_kw: PowerOrZero = 0
+    can: tuple[BatteryAction, ...] = ("follow", "hold", "charge", "discharge")
+    on_phases: Phases = ()
     device: Device | None = None
 
     def __post_init__(self) -> None:
-        check_profile(self.device, "sunspec", "mqtt")
+        check_role(self.device, "battery")
+        if self.can and "hold" not in self.can:
+            raise WrongValue("can", 'a battery that cannot be held cannot be planned. Add "hold", or leave it empty')
+        if self.min_run_kw and "follow" not in self.can:
+            raise WrongValue("min_run_kw", 'it needs a battery that takes any set-point. Add "follow" to can')
         if self.min_soc >= self.max_soc:
             raise WrongValue("min_soc", f"it must be below max_soc ({self.max_soc:g})")
         for key, soc in (("reserve_soc", self.reserve_soc), ("final_soc", self.final_soc or 0)):
@@ -118,14 +164,20 @@ class Mqtt(Table, frozen=True, kw_only=True):
     url: str
     username: str = ""
     password_file: str = ""
+    ca_file: str = ""
+    cert_file: str = ""
+    key_file: str = ""
     remote_config: bool = False
 
     def __post_init__(self) -> None:
-        _ = self.address
+        if self.address.scheme != "mqtts" and (self.ca_file or self.cert_file):
+            raise WrongValue("url", "certificates need TLS. Begin it with mqtts://")
+        if self.key_file and not self.cert_file:
+            raise WrongValue("key_file", "it belongs to a client certificate. Add cert_file")
 
     @property
-    def address(self) -> tuple[str, int]:
-        return split_url(self.url, {"mqtt": 1883, "mqtts": 8883})
+    def address(self) -> Address:
+        return parse_url(self.url, ("mqtt", "mqtts"), 8883 if self.url.lower().startswith("mqtts") else 1883)
 
 
 class Web(Table, frozen=True, kw_only=True):
@@ -163,6 +215,16 @@ class Site(Table, frozen=True, kw_only=True):
     @property
     def generators(self) -> tuple[Generator, ...]:
         return self.pv + self.wind
+
+    @property
+    def devices(self) -> list[tuple[str, RoleName, Device]]:
+        """Each with the path of its key and its role."""
+        dimming = self.grid.dimming
+        found: list[tuple[str, RoleName, Device | None]] = [("grid.device", "meter", self.grid.device)]
+        found.append(("grid.dimming.device", "signal", dimming.device if dimming else None))
+        for table, role in ASSET_ROLES.items():
+            found += [(f"{table}[{n}].device", role, asset.device) for n, asset in enumerate(getattr(self, table))]
+        return [(path, role, device) for path, role, device in found if device]
 
     @property
     def generation(self) -> dict[str, tuple[Generator, ...]]:

@@ -62,8 +62,8 @@ def _answer(replay: "Replay", records: dict[str, "Record"]) -> dict[str, Any]:
     baseline = next((name for name in ("none", "rule") if name in records), next(iter(records)))
     controllers: dict[str, dict[str, Any]] = {}
     for name, record in records.items():
-        over_kw = (record.grid_kw - site.grid.import_limit_kw).clip(0) + (
-            -record.grid_kw - site.grid.export_limit_kw
+        over_kw = (record.grid_kw - site.grid.most_import_kw).clip(0) + (
+            -record.grid_kw - site.grid.most_export_kw
         ).clip(0)
         worn = [b.wear_per_kwh * (-record.battery_kw[b.name]).clip(0).sum() for b in site.battery if record.battery_kw]
         controllers[name] = {

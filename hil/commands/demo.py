@@ -27,4 +27,4 @@ def run(arguments: argparse.Namespace) -> None:
     start_s = instant_s(_DAY - timedelta(days=_HISTORY_DAYS), 0, site.zone)
     trace = synthetic_trace(site, start_s, _HISTORY_DAYS + 1, seed=1)
     replay = replay_of(site, trace, Path("synthetic"), _DAY, 1)
-    run_bench(replay, arguments, "A synthetic day of a made-up home", synthetic=True)
+    run_bench(replay, arguments, "A synthetic day of a made-up home", [], synthetic=True)

@@ -3,20 +3,31 @@
 import argparse
 import signal
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edgectl.cli.output import print_json, print_table, write_report
+from edgectl.errors import InputError, RunError
 from hil.commands.shared import add_replay, progress, read_replay, saving
 
 if TYPE_CHECKING:
+    from hil.faults import Fault
+    from hil.record import Record
     from hil.replay import Replay
 
-_COUNTS = ("slots", "missed_slots", "repeated_tasks", "limit_violations", "modbus_writes", "relay_switches")
+COUNTS = ("slots", "missed_slots", "repeated_tasks", "limit_violations", "modbus_writes", "relay_switches")
+_FAULTS_PER_DAY = 48
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_replay(parser)
     add_bench(parser)
+    add = parser.add_argument
+    add("--faults", nargs="?", const="1", metavar="SEED|SCRIPT", help="inject faults, from a number or a TOML file")
+    add("--fault-count", type=int, metavar="N", help=f"how many a seed gives (default: {_FAULTS_PER_DAY} a day)")
+    add("--real-time", action="store_true", help="run on the real clock, from this time of day on")
+    add("--real", metavar="NAMES", default="", help="in real time, these assets' own devices are used and commanded")
+    add("--minutes", type=float, metavar="M", help="in real time, stop after this long")
 
 
 def add_bench(parser: argparse.ArgumentParser) -> None:
@@ -40,41 +51,73 @@ def run(arguments: argparse.Namespace) -> None:
     from edgectl.site.reader import read_site
     from edgectl.site.wiring import as_wired
 
-    replay = read_replay(as_wired(read_site(arguments.site)), arguments)
-    run_bench(replay, arguments, f"{arguments.trace.name} from {arguments.first_day}")
+    if arguments.fault_count is not None and not (arguments.faults or "").isdecimal():
+        raise InputError("--fault-count goes with a seed. Add --faults 1.")
+    site = as_wired(read_site(arguments.site))
+    if arguments.real_time:
+        from hil.commands.live import run_live
+
+        return run_live(site, arguments)
+    if arguments.real or arguments.minutes is not None:
+        raise InputError("--real and --minutes need the real clock. Add --real-time.")
+    replay = read_replay(site, arguments)
+    return run_bench(
+        replay, arguments, f"{arguments.trace.name} from {arguments.first_day}", _faults(replay, arguments)
+    )
 
 
-def run_bench(replay: "Replay", arguments: argparse.Namespace, source: str, **labels: object) -> None:
-    from hil.backtest import backtest
+def _faults(replay: "Replay", arguments: argparse.Namespace) -> "list[Fault]":
+    from hil import faults
+
+    minutes, most = (replay.period.end_s - replay.period.start_s) / 60, faults.MOST_PER_DAY * replay.days
+    if arguments.faults is None:
+        return []
+    if not arguments.faults.isdecimal():
+        return faults.read_script(Path(arguments.faults), replay.site, minutes)
+    count = _FAULTS_PER_DAY * replay.days if arguments.fault_count is None else arguments.fault_count
+    if not 1 <= count <= most:
+        raise InputError(f"--fault-count must be from 1 to {most}. For more, raise --days.")
+    return faults.seeded(replay.site, minutes, count, int(arguments.faults))
+
+
+def _over_the_wire(
+    replay: "Replay", arguments: argparse.Namespace, faults: "list[Fault]"
+) -> "tuple[Record, dict[str, Any]]":
     from hil.bench import Bench
-    from hil.pages import replay_page
+    from hil.campaign import TIMEOUT_S, Campaign
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that the bench's processes are stopped too
-    site, period = replay.site, replay.period
-    with (
-        Bench(replay, arguments.period_seconds, arguments.broker) as bench,
-        progress("over the wire", period.rows) as bar,
-    ):
+    period = replay.period
+    bench = Bench(replay, arguments.period_seconds, arguments.broker, timeout_s=TIMEOUT_S if faults else None)
+    with bench, progress("over the wire", period.rows) as bar:
         bench.start_daemon()
+        campaign = Campaign(bench, faults) if faults else None
         for start_s in period.times_s.tolist():
-            bench.run_until(start_s + period.step_s)
+            (campaign or bench).run_until(start_s + period.step_s)
             bar.update()
         record = bench.record()
         bench.stop_daemon()
-    with progress("backtest", period.rows) as bar:
+        facts = campaign.verdict(record, bench.record()) if campaign else {}
+    facts |= {"daemon_peak_rss_mb": bench.peak_rss_mb, "control_period_seconds": bench.period_s}
+    return record, facts | {"broker": bench.broker.kind}
+
+
+def run_bench(
+    replay: "Replay", arguments: argparse.Namespace, source: str, faults: "list[Fault]", **labels: object
+) -> None:
+    from hil.backtest import backtest
+    from hil.pages import replay_page
+
+    site = replay.site
+    record, facts = _over_the_wire(replay, arguments, faults)
+    with progress("backtest", replay.period.rows) as bar:
         unwired = backtest(replay, "saa", bar.update)
     none, rule = backtest(replay, "none"), backtest(replay, "rule")
 
-    answer: dict[str, Any] = {key: record.extras[key] for key in _COUNTS} | labels
+    answer: dict[str, Any] = {key: record.extras[key] for key in (*COUNTS, "violations", "longest_excess_s")}
     answer |= {"missed_deadlines": record.missed_deadlines, "discomfort_kh": record.discomfort_kh}
-    answer |= {
-        "cost": record.cost,
-        "backtest_cost": unwired.cost,
-        "uncontrolled_cost": none.cost,
-        "rule_cost": rule.cost,
-    }
-    answer |= {"saving": none.cost - record.cost, "daemon_peak_rss_mb": bench.peak_rss_mb}
-    answer |= {"control_period_seconds": bench.period_s, "broker": bench.broker.kind}
+    answer |= {"cost": record.cost, "backtest_cost": unwired.cost, "uncontrolled_cost": none.cost}
+    answer |= {"rule_cost": rule.cost, "saving": none.cost - record.cost} | facts | labels
     currency = site.tariff.currency
     cards = [
         ("Bill without control", f"{none.cost:.2f} {currency}"),
@@ -87,10 +130,16 @@ def run_bench(replay: "Replay", arguments: argparse.Namespace, source: str, **la
     for name, soc in record.soc.items():  # energy that was paid for today and serves tomorrow
         rows.append([f"Left in {name}", f"{soc[-1]:.0%} (with the battery alone {rule.soc[name][-1]:.0%})"])
     rows += [["Discomfort", f"{record.discomfort_kh:.2f} K h"]] * bool(record.temperature_c)
-    rows += [[key.replace("_", " ").capitalize(), str(answer[key])] for key in _COUNTS]
-    rows.append(["Daemon's peak memory", f"{bench.peak_rss_mb:.0f} MB"])
-    rows.append(["Control period", f"{bench.period_s:g} s (the site's own is {site.control.period_seconds:g} s)"])
-    subtitle = f"{source}, on simulated hardware over Modbus TCP and MQTT ({bench.broker.kind})."
+    rows += [[key.replace("_", " ").capitalize(), str(answer[key])] for key in COUNTS]
+    rows.append(["Daemon's peak memory", f"{facts['daemon_peak_rss_mb']:.0f} MB"])
+    periods = f"{facts['control_period_seconds']:g} s (the site's own is {site.control.period_seconds:g} s)"
+    rows.append(["Control period", periods])
+    if faults:
+        kinds = ", ".join(f"{count} {kind}" for kind, count in facts["faults_by_kind"].items())
+        rows += [["Faults", f"{facts['faults']}: {kinds}"], ["Batteries left forced", str(facts["left_forced"])]]
+        rows.append(["Longest excess", f"{answer['longest_excess_s']:.0f} s past a limit"])
+        cards.append(("Verdict", "passed" if facts["passed"] else "FAILED"))
+    subtitle = f"{source}, on simulated hardware over Modbus and MQTT ({facts['broker']})."
     if arguments.json:
         print_json(answer)
     else:
@@ -103,3 +152,5 @@ def run_bench(replay: "Replay", arguments: argparse.Namespace, source: str, **la
             arguments.report, replay_page(title, subtitle, replay, records, "edgectl", cards, [["", ""], *rows])
         )
         print(f"The report is in {arguments.report}", file=sys.stderr)
+    if faults and not facts["passed"]:
+        raise RunError("under these faults a limit was broken, a task lost or repeated, or a battery left forced.")

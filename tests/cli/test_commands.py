@@ -16,7 +16,7 @@ HOME, DAY, DAYS = EXAMPLES / "home.toml", EXAMPLES / "synthetic_day.csv", EXAMPL
 def test_check_explains_the_site_back_and_warns_of_a_short_window(tmp_path):
     (tmp_path / "site.toml").write_text(HOME.read_text().replace("08:00-20:00", "08:00-09:00"))
     output = edgectl("check", tmp_path / "site.toml").stdout
-    assert "6 kWh, on or off at 3 kW, 00:00-19:00 daily; coil 0 at tcp://127.0.0.1:15023" in output
+    assert "6 kWh, on or off at 3 kW, 00:00-19:00 daily; coil at tcp://127.0.0.1:15023 unit 1, coil 0" in output
     assert "dishwasher needs 90 minutes" in output and "ready for the daemon" in output
     assert "grid.device" in json.loads(edgectl("check", EXAMPLES / "everything.toml", "--json").stdout)["daemon_needs"]
 

@@ -13,7 +13,7 @@ from edgectl.site.reader import read_site
 from edgectl.site.wiring import as_wired
 from hil.backtest import backtest
 from hil.bench import Bench
-from hil.wiring import write_series
+from hil.house_file import write_series
 from tests.homes import (
     BATTERY,
     DISHWASHER,

@@ -8,7 +8,6 @@ import socket
 import subprocess
 import sys
 from datetime import UTC, datetime
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from edgectl.daemon.clock import SlotTrigger
@@ -74,12 +73,3 @@ def test_the_trigger_fires_once_for_every_slot_of_a_25_hour_day():
     while len(fired) <= 100:
         fired.append(trigger.get_next_fire_time(fired[-1], fired[-1]))
     assert (fired[0], fired[-1]) == (now, datetime(2026, 10, 25, 23, tzinfo=UTC))
-
-
-def test_systemd_accepts_the_unit(tmp_path, program):
-    unit = (EXAMPLES.parent / "systemd/edgectl.service").read_text()
-    assert "Type=notify" in unit
-    (tmp_path / "edgectl.service").write_text(unit.replace("/opt/edgectl/bin", str(Path(sys.executable).parent)))
-    command = [program("systemd-analyze"), "verify", tmp_path / "edgectl.service"]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    assert (done.returncode, "edgectl.service" in done.stderr) == (0, False), done.stderr

@@ -10,6 +10,7 @@ from pymodbus.simulator import DataType, SimData, SimDevice
 from pytest import approx
 
 from edgectl.control.snapshot import Commands
+from edgectl.control.state import State
 from edgectl.devices.mqtt import MqttLink
 from edgectl.devices.plant import Plant
 from edgectl.site.schema import Mqtt
@@ -51,13 +52,13 @@ def test_a_hybrid_is_found_at_any_base_behind_unknown_models(base):
                 pv=[ROOF | {"device": device}],
                 battery=[BATTERY | {"device": device}],
             )
-            plant = Plant(site, None, dry_run=False)
+            plant = Plant(site, None, State(), dry_run=False)
             snapshot = await plant.read(0, None)
             assert (snapshot.meter.power_kw, snapshot.generators["roof"].power_kw) == approx((1.2345, 1.5 + 2))
             assert (snapshot.batteries["battery"].power_kw, snapshot.batteries["battery"].soc) == approx((2, 0.655))
 
             storage = base + 2 + sum(map(len, models[:4]))
-            await plant.write(Commands({"battery": 2.0}), 0, None)
+            await plant.write(plant.orders(Commands({"battery": 2.0}), 0), 0, None)
             words = await server.async_getValues(1, 3, storage, 26)
             assert [words[offset] for offset in (5, 12, 13, 15, 17)] == [3, -400 & 0xFFFF, 400, 180, 1]
             await plant.release({}, 1)
@@ -70,7 +71,7 @@ def test_a_hybrid_is_found_at_any_base_behind_unknown_models(base):
 def test_a_unit_of_the_wrong_kind_is_named():
     async def scenario():
         async with sunspec_unit(40000, model(1, 66), model(103, 50)) as (device, _):
-            plant = Plant(make_site(grid={"device": device}), None, dry_run=True)
+            plant = Plant(make_site(grid={"device": device}), None, State(), dry_run=True)
             assert (await plant.read(0, None)).meter is None
             assert "only 1, 103" in plant.faults["grid"]
             await plant.release({}, 0)
@@ -88,7 +89,7 @@ def test_a_device_that_never_answers_does_not_hold_up_the_rest():
             "timeout_seconds": 9999,
         }
         async with mute, sunspec_unit(40000, model(203, 105, {18: 700})) as (device, _):
-            plant = Plant(make_site(grid={"device": device}, pv=[ROOF | {"device": dead}]), None, dry_run=True)
+            plant = Plant(make_site(grid={"device": device}, pv=[ROOF | {"device": dead}]), None, State(), dry_run=True)
             while not (snapshot := await plant.read(0, 0.05)).meter:
                 await asyncio.sleep(0.01)
             assert (snapshot.meter.power_kw, snapshot.generators) == (0.7, {})
@@ -106,7 +107,7 @@ def test_mqtt_readings_take_keys_and_scales_and_ignore_what_is_retained_or_old(m
         listener.client.publish("tele/meter/SENSOR", '{"ENERGY": {"Power": 999}}', retain=True)
         listener.catch_up()
         link = MqttLink(Mqtt(url=f"mqtt://127.0.0.1:{mosquitto.port}"))
-        plant = Plant(site, link, dry_run=False)
+        plant = Plant(site, link, State(), dry_run=False)
         link.start()
         while not listener.payloads("cmnd/boiler/POWER2"):  # its question, which follows its subscriptions
             await asyncio.sleep(0.01)
@@ -130,7 +131,7 @@ def test_mqtt_readings_take_keys_and_scales_and_ignore_what_is_retained_or_old(m
         asyncio.run(asyncio.wait_for(scenario(listener), 120))
 
 
-def test_the_broker_is_reached_over_tls_with_a_password_from_a_file(tmp_path, program, mosquitto, monkeypatch):
+def test_the_broker_is_reached_over_tls_with_certificates_and_a_password(tmp_path, program, mosquitto):
     def run(command):
         subprocess.run(command.split(), cwd=tmp_path, check=True, capture_output=True)
 
@@ -140,16 +141,16 @@ def test_the_broker_is_reached_over_tls_with_a_password_from_a_file(tmp_path, pr
     port = free_port()
     (tmp_path / "tls.conf").write_text(
         f"user root\nlistener {port} 127.0.0.1\ncertfile cert\nkeyfile key\npassword_file users\n"
+        "cafile cert\nrequire_certificate true\n"
     )
-    monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "cert"))
 
-    async def fault_with(password):
+    async def fault_with(password, ca="cert"):
         (tmp_path / "password").write_text(f"{password}\n")
-        link = MqttLink(
-            Mqtt(url=f"mqtts://127.0.0.1:{port}", username="owner", password_file=str(tmp_path / "password"))
-        )
+        files = {"password_file": "password", "ca_file": ca, "cert_file": "cert", "key_file": "key"}
+        files = {key: str(tmp_path / name) for key, name in files.items() if name}
+        link = MqttLink(Mqtt(url=f"mqtts://127.0.0.1:{port}", username="owner", **files))
         link.start()
-        while link.fault and "refuses" not in link.fault:
+        while link.fault and "refuses" not in link.fault and "CERTIFICATE" not in link.fault:
             await asyncio.sleep(0.01)
         await link.close()
         return link.fault
@@ -158,5 +159,6 @@ def test_the_broker_is_reached_over_tls_with_a_password_from_a_file(tmp_path, pr
         try:
             assert asyncio.run(asyncio.wait_for(fault_with("secret"), 120)) is None
             assert "Check mqtt.username" in asyncio.run(asyncio.wait_for(fault_with("wrong"), 120))
+            assert "CERTIFICATE_VERIFY_FAILED" in asyncio.run(asyncio.wait_for(fault_with("secret", ca=""), 120))
         finally:
             broker.kill()

@@ -1,0 +1,62 @@
+"""Show what the running daemon sees and does."""
+
+import argparse
+import os
+from collections.abc import Iterator
+from typing import Any
+
+from edgectl.cli.output import add_output, print_json, print_table
+from edgectl.cli.state_dir import add_state_dir, find_state_dir
+
+_MODES = {
+    "plan": "following its plan",
+    "last plan": "following an earlier plan",
+    "rule": "on self-consumption, with no plan",
+    "starting": "waiting for its first plan",
+}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_state_dir(parser)
+    add_output(parser, report=False)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from edgectl.daemon.status_socket import FILE_NAME, ask
+
+    status = ask(find_state_dir(arguments, lambda folder: os.path.exists(folder / FILE_NAME)))
+    if arguments.json:
+        print_json(status)
+        return
+    dry_run = ", in a dry run" * status["dry_run"]
+    print(f"{status['site']} at {status['time'][:19].replace('T', ' ')}: {_MODES[status['mode']]}{dry_run}\n")
+    if rows := [[name, sees, does, status["reasons"].get(name, "")] for name, sees, does in _rows(status)]:
+        print_table([["", "sees", "does", "plan"], *rows], "<<<<")
+        print()
+    for name, fault in status["faults"].items():
+        print(f"Fault of {name}: {fault}")
+    if not status["faults"]:
+        print("No faults.")
+
+
+def _rows(status: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
+    if (grid_kw := status["grid_kw"]) is not None:
+        phases = f" ({', '.join(f'{kw:+.2f}' for kw in status['phase_kw'])})" * bool(status["phase_kw"])
+        way = "import" if grid_kw >= 0 else "export"
+        yield "grid", f"{abs(grid_kw):.2f} kW {way}{phases}", "dimmed by the operator" * status["dimmed"]
+        yield "house", f"{status['must_run_kw']:.2f} kW", ""
+    for name, power_kw in status["generation_kw"].items():
+        limit_kw = status["limit_kw"].get(name)
+        yield name, f"{power_kw:.2f} kW", "" if limit_kw is None else f"limit {limit_kw:.2f} kW"
+    for name, power_kw in status["battery_kw"].items():
+        set_kw = status["set_point_kw"].get(name)
+        yield (
+            name,
+            f"{power_kw:+.2f} kW at {status['soc'][name]:.0%}",
+            "own mode" if set_kw is None else f"{set_kw:+.2f} kW",
+        )
+    for name, load in status["loads"].items():
+        sees = {True: "on", False: "off", None: "no answer"}[load["on"]]
+        sees += f", {load['temperature_c']:.1f} °C" if "temperature_c" in load else ""
+        sees += f", {load['remaining_kwh']:.2f} kWh to go" if load.get("remaining_kwh") else ""
+        yield name, sees, {0: "off", 1: "on"}.get(load["level"], f"on at {load['level']:.0%}")

@@ -1,0 +1,49 @@
+"""Notices a current clamp that is fitted backwards: the house would then seem to make power from nothing."""
+
+from edgectl.control.snapshot import Snapshot
+from edgectl.series.clock import local
+from edgectl.site.schema import Site
+
+_SLACK_KW, _SLACK_SHARE = 0.15, 0.08  # of the power that flows: meters differ, and inverters have losses
+_SURE_AFTER_S = 120
+_FLIP = "Turn its clamp round, or {} invert = true on its device"
+
+
+class Clamps:
+    """A verdict stands until the balance proves the opposite, as a house at rest on the grid proves nothing."""
+
+    def __init__(self) -> None:
+        self._suspect: tuple[str, str, float] = ("", "", 0)  # who, why, and since when
+        self.faults: dict[str, str] = {}
+
+    def update(self, site: Site, snapshot: Snapshot, must_run_kw: float) -> None:
+        """Only with every source of power in the snapshot."""
+        meter, now_s = snapshot.meter, snapshot.time_s
+        assert meter
+        battery_kw = {name: reading.power_kw for name, reading in snapshot.batteries.items()}
+        generated_kw = sum(reading.power_kw for reading in snapshot.generators.values())
+        slack_kw = _SLACK_KW + _SLACK_SHARE * (abs(meter.power_kw) + generated_kw + sum(map(abs, battery_kw.values())))
+        # A site file without generators may still have PV that nothing measures.
+        sources_known = bool(site.generators) or not 4 <= local(now_s, site.zone).hour < 22
+        flipped_kw = {"grid": must_run_kw - 2 * meter.power_kw} | {
+            n: must_run_kw + 2 * x for n, x in battery_kw.items()
+        }
+        idle = generated_kw < _SLACK_KW and min(battery_kw.values(), default=0) > -_SLACK_KW
+        backwards = [str(n) for n, kw in enumerate(meter.phase_kw, 1) if kw < -_SLACK_KW and idle and sources_known]
+
+        name, why = "", ""
+        if backwards and max(meter.phase_kw) > _SLACK_KW:
+            name, why = "grid", f"phase {' and '.join(backwards)} exports while nothing generates. Turn its clamp round"
+        elif must_run_kw < -slack_kw and sources_known:
+            name = max(flipped_kw, key=lambda one: (flipped_kw[one] > -slack_kw, one == "grid", flipped_kw[one]))
+            device = site.grid.device if name == "grid" else next(b.device for b in site.battery if b.name == name)
+            cure = _FLIP.format("remove" if device and device.invert else "set")
+            why = f"the house seems to use {must_run_kw:.1f} kW, so a sign is wrong. {cure}"
+            why += ". If there is a generator that the site file lacks, add it"
+        elif self.faults:
+            cleared = [one for one in self.faults if flipped_kw.get(one, 0) < -slack_kw]
+            name = cleared[0] if cleared and min(meter.phase_kw, default=0) > -_SLACK_KW else ""
+        if (name, bool(why)) != (self._suspect[0], bool(self._suspect[1])) or now_s < self._suspect[2]:
+            self._suspect = (name, why, now_s)
+        elif name and now_s - self._suspect[2] >= _SURE_AFTER_S:
+            self.faults = {name: self.faults.get(name) or why} if why else {}

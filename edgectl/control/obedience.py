@@ -1,0 +1,76 @@
+"""Checks by measurement that devices do as they are told."""
+
+import math
+from collections.abc import Iterator
+
+from edgectl.control.snapshot import Commands, Snapshot
+from edgectl.site.schema import Site
+
+_SLACK_KW, _SLACK_SHARE = 0.3, 0.1
+_LAG_S = 10  # an inverter may take this long
+_DISTRUST_S = 300
+_DOUBT_EVERY_S = 30
+_FAULT_AFTER_S = 120
+_TAPERS_WITHIN_SOC = 0.1  # of its ends, a battery may give or take less than it is asked
+
+
+class Obedience:
+    def __init__(self) -> None:
+        self._since_s: dict[str, float] = {}
+        self._doubted_s: dict[str, float] = {}
+        self._failed_s: dict[tuple[str, bool], float] = {}  # by battery, and whether it took too much
+        self._now_s = 0.0
+        self.faults: dict[str, str] = {}
+        self.doubted: list[str] = []  # whose whole state should be written again now
+
+    def distrusted(self, *, giving: bool) -> frozenset[str]:
+        recent = (key for key, time_s in self._failed_s.items() if 0 <= self._now_s - time_s < _DISTRUST_S)
+        return frozenset(name for name, took_too_much in recent if took_too_much == giving)
+
+    def update(self, site: Site, snapshot: Snapshot, commands: Commands) -> None:
+        """`commands` are those that stood until this snapshot."""
+        self._now_s = now_s = snapshot.time_s
+        found = dict(_mismatches(site, snapshot, commands))
+        self._since_s = {name: min(self._since_s.get(name, now_s), now_s) for name in found}
+        self.faults, self.doubted = {}, []
+        for name, complaint in found.items():
+            lasted_s = now_s - self._since_s[name] + site.control.period_seconds
+            if name in snapshot.batteries and lasted_s >= _LAG_S and now_s > self._since_s[name]:
+                self._failed_s[name, snapshot.batteries[name].power_kw > commands.battery_kw[name]] = now_s
+            if not complaint or lasted_s < _DOUBT_EVERY_S:
+                continue
+            if not 0 <= now_s - self._doubted_s.get(name, -math.inf) < _DOUBT_EVERY_S:
+                self._doubted_s[name] = now_s
+                self.doubted.append(name)
+            if lasted_s >= _FAULT_AFTER_S:
+                self.faults[name] = f"{complaint}. Check that it allows control, and that nothing else commands it"
+
+
+def _differ(measured_kw: float, wanted_kw: float) -> bool:
+    return abs(measured_kw - wanted_kw) > _SLACK_KW + _SLACK_SHARE * abs(wanted_kw)
+
+
+def _mismatches(site: Site, snapshot: Snapshot, commands: Commands) -> Iterator[tuple[str, str]]:
+    """Each device that is not where it was sent. The complaint is empty if that is no fault of the device."""
+    for battery in site.battery:
+        name, reading = battery.name, snapshot.batteries.get(battery.name)
+        if (
+            reading
+            and name in commands.battery_kw
+            and _differ(reading.power_kw, wanted_kw := commands.battery_kw[name])
+        ):
+            action, soc = commands.battery_action.get(name), reading.soc
+            near_end = soc > 1 - _TAPERS_WITHIN_SOC if wanted_kw > 0 else soc < battery.min_soc + _TAPERS_WITHIN_SOC
+            tapers = near_end and wanted_kw != 0 and -0.1 <= reading.power_kw / wanted_kw < 1
+            excused = action == "release" or tapers or (action == "hold" and reading.power_kw > 0)
+            yield name, "" if excused else f"it is told {wanted_kw:.1f} kW and runs at {reading.power_kw:.1f} kW"
+    for name, limit_kw in commands.generation_limit_kw.items():
+        power_kw = snapshot.generators[name].power_kw if name in snapshot.generators else 0
+        if power_kw > limit_kw and _differ(power_kw, limit_kw):
+            yield name, f"it is limited to {limit_kw:.1f} kW and gives {power_kw:.1f} kW"
+    for name, level in commands.load_level.items():
+        if load := snapshot.loads.get(name):
+            if not level and (load.on or (load.power_kw or 0) > _SLACK_KW):
+                yield name, "it is told off and stays on"
+            elif level and not load.on and load.plugged is not False:
+                yield name, "it is told on and stays off"

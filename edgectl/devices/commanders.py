@@ -1,0 +1,180 @@
+"""Turns an order into the writes or messages that the device's profile lists for it."""
+
+import math
+from collections.abc import Callable, Mapping
+
+from edgectl.control.state import DeviceMemory
+from edgectl.devices.base import RELEASE, BadReading, Found, Order, Sent, WritableUnit
+from edgectl.devices.mqtt import MqttLink
+from edgectl.devices.profiled import Profiled
+from edgectl.profiles.formula import Absent, FormulaError, Lookup, Value, evaluate, fill, names_in
+from edgectl.profiles.schema import RENEW_S, Command
+
+Tell = Callable[[Order], Mapping[str, Value]]  # the variables that an order gives to formulas
+
+_REPEAT_AFTER_S = 5
+
+
+class _Commander:
+    def __init__(self, device: Profiled, tell: Tell) -> None:
+        self._device, self._tell = device, tell
+        self._commands = device.device.commands(device.role)
+        self._sent = Sent()
+
+    def doubt(self) -> None:
+        self._sent = Sent()
+
+    def _pick(self, order: Order, lookup: Lookup) -> Command:
+        for command in self._commands:
+            if order.action in command.does and evaluate(command.when, lookup):
+                return command
+        raise BadReading(f"its profile has no command for {order.action} that applies")
+
+    def _contradicts(self, told: Mapping[str, Value], now_s: float) -> bool:
+        """Whether a load shows another state than it was given, and has had time to follow."""
+        if "on" not in told or not self._sent.is_older(_REPEAT_AFTER_S, now_s):
+            return False
+        shown = self._device.optional("on")
+        return shown is None or bool(shown) != told["on"]
+
+
+class MessageCommander(_Commander):
+    def __init__(self, device: Profiled, tell: Tell, link: MqttLink, ask: Callable[[], None]) -> None:
+        super().__init__(device, tell)
+        self._link, self._ask = link, ask
+        self._stored: dict[str, str] = {}
+
+    def doubt(self) -> None:
+        super().doubt()
+        self._stored = {}
+
+    async def command(self, order: Order, now_s: float) -> None:
+        if self._link.fault:
+            raise BadReading(self._link.fault)
+        told = self._tell(order)
+        try:
+            found = await self._device.unit.fetch((), now_s)
+            lookup = self._device.lookup(found, told)
+            command = self._pick(order, lookup)
+            renews = command.reverts and self._sent.is_older(command.renew_seconds, now_s)
+            contradicts = self._sent.order is not None and self._contradicts(told, now_s)
+            if not (renews or contradicts or self._sent.differs(order)):
+                return
+            messages = [(fill(one.topic, lookup), fill(one.payload, lookup), one.stored) for one in command.publish]
+        except FormulaError as error:
+            raise BadReading(f"its profile fails: {error}") from None
+        for topic, payload, stored in messages:
+            if not stored or self._stored.get(topic) != payload:
+                self._link.publish(topic, payload)
+                self._stored[topic] = payload
+        if contradicts:  # it may be right already, and its answer lost
+            self._ask()
+        self._sent.note(order, now_s)
+
+
+class RegisterCommander(_Commander):
+    """Each cycle it reads back what it wants, and writes what differs. Stored points are written on nothing else."""
+
+    def __init__(self, device: Profiled, tell: Tell, unit: WritableUnit, memory: DeviceMemory) -> None:
+        super().__init__(device, tell)
+        self._unit, self._memory = unit, memory
+        writes = [item for command in self._commands for item in command.write.items()]
+        self._restored = {name for name, formula in writes if "was" in names_in(formula)}
+        releases = [name for command in self._commands if "release" in command.does for name in command.write]
+        self._can_verify = all(device.points[name].is_readable for name in releases)
+        self._learnt_s = -math.inf
+        self._is_released = False
+        self.lags = False  # at the last look, something did not read as wanted
+
+    def doubt(self) -> None:
+        super().doubt()
+        self._is_released = False
+
+    async def learn(self, now_s: float) -> None:
+        """Note the owner's own settings while we hold nothing, so that a release can put them back."""
+        if self._restored and not self._memory.held and now_s - self._learnt_s >= RENEW_S:
+            points = {name: self._device.points[name] for name in self._restored}
+            found = await self._unit.fetch(points.values(), now_s)
+            self._memory.own |= {n: x for n, point in points.items() if isinstance(x := found[point], int | float)}
+            self._learnt_s = now_s
+
+    async def command(self, order: Order, now_s: float) -> None:
+        try:
+            if order.action == "release":
+                await self._release(now_s)
+            elif not await self._apply(order, now_s):
+                await self._release(now_s)
+                budget = self._device.device.spec.writes_per_day
+                raise BadReading(f"a setting in its flash has had its {budget} writes for today, so it is left alone")
+        except (Absent, FormulaError) as error:
+            raise BadReading(str(error)) from None
+
+    async def _release(self, now_s: float) -> None:
+        """It is over once the device reads back as released. From then on the owner may do as they like.
+
+        One that cannot be read back is repeated.
+        """
+        if self._is_released and not self._memory.held:
+            return
+        await self._apply(RELEASE, now_s)
+        if self._can_verify and not self.lags:
+            self._is_released, self._memory.held = True, False
+
+    async def _apply(self, order: Order, now_s: float) -> bool:
+        """False, with nothing written, if it would pass the day's budget of a stored point."""
+        points, is_new = self._device.points, self._sent.differs(order)
+        command, found, told = await self._prepare(order, now_s)
+        unseen = any(not points[name].is_readable for name in command.write)
+        renews = self._sent.is_older(command.renew_seconds, now_s) and (command.reverts or unseen)
+        if not (is_new or renews) and self._sent.order:  # inside the dead band
+            order = self._sent.order
+            told = self._tell(order)
+        wanted = self._wanted(command, found, told)
+        changed = {name for name, value in wanted.items() if self._differs(name, value, found)}
+        self.lags = bool(changed)
+        stored = [name for name in changed if points[name].stored]
+        spent = self._memory.writes
+        # A release has a budget beyond that of forcing, so that it is never the one to be refused.
+        budget = self._device.device.spec.writes_per_day * (2 if order == RELEASE else 1)
+        if any(spent.get(name, 0) >= budget for name in stored):
+            return False
+        if stored and not is_new and not self._sent.is_older(RENEW_S, now_s):
+            return True  # it was just written and has not taken; hammering would only spend the budget
+        insists = (is_new and (unseen or order != RELEASE)) or renews or self._contradicts(told, now_s)
+        if wanted and (changed or insists):
+            spent.update({name: spent.get(name, 0) + 1 for name in stored})
+            self._is_released, self._memory.held = False, self._memory.held or order != RELEASE
+            await self._unit.write([(points[n], x) for n, x in wanted.items() if n in changed or not points[n].stored])
+            self._sent.note(order, now_s)
+        elif is_new:
+            self._sent.note(order, now_s - RENEW_S)
+        return True
+
+    async def _prepare(self, order: Order, now_s: float) -> tuple[Command, Found, Mapping[str, Value]]:
+        device, told = self._device, self._tell(order)
+        conditions = device.points_in(command.when for command in self._commands)
+        command = self._pick(order, device.lookup(await self._unit.fetch(conditions, now_s), told))
+        read_back = {point for name in command.write if (point := device.points[name]).is_readable}
+        return command, await self._unit.fetch(read_back | device.points_in(command.formulas()), now_s), told
+
+    def _wanted(self, command: Command, found: Found, told: Mapping[str, Value]) -> dict[str, float]:
+        wanted = {}
+        for name, formula in command.write.items():
+            shown = found.get(self._device.points[name])
+            if isinstance(shown, Absent):
+                raise shown.with_traceback(None)
+            was = self._memory.own.get(name) if self._memory.held else None
+            was = shown if was is None and isinstance(shown, int | float) else was
+            value = evaluate(formula, self._device.lookup(found, {**told, "was": was}))
+            if isinstance(value, str):
+                raise FormulaError(f"{name} takes a number, not {value!r}")
+            if value is not None:
+                wanted[name] = float(value)
+        return wanted
+
+    def _differs(self, name: str, value: float, found: Found) -> bool:
+        point = self._device.points[name]
+        if not point.is_readable:
+            return False
+        shown, held = found[point], self._unit.as_held(point, value)
+        return not isinstance(shown, int | float) or abs(shown - held) > point.tolerance + 1e-6 * abs(held)

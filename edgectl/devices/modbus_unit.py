@@ -1,0 +1,160 @@
+"""The points of one Modbus unit, read in as few requests as it allows, and at most once a cycle."""
+
+import asyncio
+import math
+from collections import defaultdict
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+
+from edgectl.devices import words as codec
+from edgectl.devices.base import BadReading, Found, Unreachable
+from edgectl.devices.modbus import ModbusLink, NoSuchAddress
+from edgectl.devices.sunspec_chain import Chain, walk
+from edgectl.profiles.formula import Absent, Value
+from edgectl.profiles.schema import ModbusHabits, Point
+
+
+@dataclass
+class _Batch:
+    space: str
+    start: int
+    end: int
+    points: list[Point]
+    model: int | None = None  # whose ID the first register must hold
+
+
+class ModbusUnit:
+    def __init__(self, link: ModbusLink, unit: int, habits: ModbusHabits) -> None:
+        self._link, self._unit, self._habits = link, unit, habits
+        self._wanted: set[Point] = set()
+        self._found: dict[Point, Value | Exception] = {}
+        self._failure: Unreachable | None = None
+        self._scales: dict[Point, float] = {}
+        self._loners: set[Point] = set()  # refused when read together with others
+        self._lock = asyncio.Lock()
+        self.chain: Chain = {}
+        self.measured_s = -math.inf
+
+    def want(self, points: Collection[Point]) -> None:
+        self._wanted.update(points)
+
+    async def fetch(self, points: Collection[Point], now_s: float) -> Found:
+        async with self._lock:
+            if now_s > self.measured_s:
+                self._found, self._failure, self.measured_s = {}, None, now_s
+                points = self._wanted.union(points)
+            if self._failure:  # a hybrid's three roles wait for one time-out, not three
+                raise self._failure
+            try:
+                await self._read([point for point in points if point not in self._found])
+            except Unreachable as error:
+                self._failure, self.chain, self._loners = error, {}, set()  # a restart can move the models
+                raise
+            return self._found
+
+    async def _read(self, points: list[Point]) -> None:
+        if not self.chain and any(point.model for point in points):
+            self.chain = await walk(self._link, self._unit)
+        batches = list(self._batches(points))
+        while batches:
+            batch = batches.pop()
+            try:
+                words = await self._link.read(self._unit, batch.space, batch.start, batch.end - batch.start)
+            except NoSuchAddress as error:
+                if batch.model:
+                    raise
+                if len(batch.points) == 1:
+                    self._found[batch.points[0]] = Absent(str(error))
+                else:
+                    self._loners.update(batch.points)
+                    batches += self._batches(batch.points)
+                continue
+            if batch.model and words[0] != batch.model:
+                raise Unreachable(f"model {batch.model} of unit {self._unit} has moved")
+            for point in batch.points:
+                self._found[point] = self._decode(point, batch.start, words)
+
+    def _batches(self, points: list[Point]) -> Iterator[_Batch]:
+        """A model is read from its start, so that its values and scale factors belong together."""
+        in_models: dict[int, list[Point]] = defaultdict(list)
+        plain: list[_Batch] = []
+        for point in points:
+            try:
+                space, address = self._place(point)
+            except Absent as error:
+                self._found[point] = error
+                continue
+            if point.model:
+                in_models[self._model(point)].append(point)
+            else:
+                plain.append(_Batch(space, address, address + point.size, [point]))
+        for model, members in in_models.items():
+            start = self.chain[model][0]
+            yield _Batch("holding", start, start + min(max(map(_reach, members)), 125), members, model)
+        merged: list[_Batch] = []
+        for one in sorted(plain, key=lambda batch: (batch.space, batch.start)):
+            if merged and self._fits(merged[-1], one):
+                merged[-1].end = max(merged[-1].end, one.end)
+                merged[-1].points += one.points
+            else:
+                merged.append(one)
+        yield from merged
+
+    def _fits(self, batch: _Batch, one: _Batch) -> bool:
+        near = one.start - batch.end <= self._habits.max_hole and one.end - batch.start <= self._habits.max_registers
+        return near and batch.space == one.space and self._loners.isdisjoint((batch.points[0], one.points[0]))
+
+    def _model(self, point: Point) -> int:
+        for model in point.model:
+            if model in self.chain and _reach(point) <= min(self.chain[model][1], 125):
+                return model
+        wanted, found = " or ".join(map(str, point.model)), ", ".join(map(str, self.chain))
+        raise Absent(f"unit {self._unit} has no SunSpec model {wanted}, only {found}. Check the unit and the profile")
+
+    def _place(self, point: Point) -> tuple[str, int]:
+        if point.model:
+            return "holding", self.chain[self._model(point)][0] + point.offset
+        space = point.spaces[0]
+        return space, getattr(point, space)
+
+    def _low_first(self, point: Point) -> bool:
+        return self._habits.low_word_first and not point.model
+
+    def _decode(self, point: Point, start: int, words: list[int]) -> Value | Exception:
+        address = self._place(point)[1]
+        try:
+            if point.model and point.scale is not None:
+                self._scales.pop(point, None)
+                self._scales[point] = codec.scale_factor(start + point.scale, words[point.scale])
+            value = codec.decode(point, address, words[address - start :][: point.size], self._low_first(point))
+        except BadReading as error:
+            return error
+        return value if isinstance(value, str) else value * self._scale(point)
+
+    def _scale(self, point: Point) -> float:
+        if point.model and point.scale is not None and point not in self._scales:
+            raise BadReading(f"model {self._model(point)} has no scale factor at offset {point.scale}")
+        return self._scales.get(point, 1)
+
+    def as_held(self, point: Point, value: float) -> float:
+        return value if point.type == "f32" else round(value / self._scale(point)) * self._scale(point)
+
+    async def write(self, values: list[tuple[Point, float]]) -> None:
+        """In this order. Neighbours go in one request, and nothing goes unless every value fits."""
+        runs: list[tuple[str, int, list[int]]] = []
+        for point, value in values:
+            space, address = self._place(point)
+            words = codec.encode(point, value / self._scale(point), self._low_first(point))
+            follows = runs and runs[-1][0] == space == "holding" and runs[-1][1] + len(runs[-1][2]) == address
+            if follows and not self._habits.writes_singly:
+                runs[-1][2].extend(words)
+            else:
+                runs.append((space, address, words))
+            self._found = {known: found for known, found in self._found.items() if known != point}
+        for space, address, words in runs:
+            await self._link.write(self._unit, space, address, words, singly=self._habits.writes_singly)
+
+
+def _reach(point: Point) -> int:
+    """How many registers of its model it needs."""
+    return max(point.offset + point.size, (point.scale or 0) + 1)

@@ -1,0 +1,90 @@
+"""A smart meter's P1 port, on a serial line or behind a TCP bridge. The meter talks; we only listen."""
+
+import asyncio
+import contextlib
+import math
+import os
+import socket
+import termios
+from collections.abc import Collection
+
+from serial import Serial
+
+from edgectl.devices.base import BadReading, Found, Unreachable
+from edgectl.devices.modbus import why_not_open
+from edgectl.devices.telegram import Telegram, TelegramStream
+from edgectl.profiles.formula import Absent
+from edgectl.profiles.schema import Point
+from edgectl.site.address import Address
+
+_CONNECT_TIMEOUT_S = 3
+
+
+class P1Unit:
+    def __init__(self, address: Address, stale_s: float) -> None:
+        self._address, self._stale_s = address, stale_s
+        self._port: Serial | socket.socket | None = None
+        self._stream = TelegramStream()
+        self._telegram: Telegram = {}
+        self._is_new = False
+        self._opened_s = self.measured_s = -math.inf
+
+    def want(self, points: Collection[Point]) -> None:
+        """A telegram brings them all."""
+
+    async def fetch(self, points: Collection[Point], now_s: float) -> Found:
+        self._receive()
+        if self._is_new:
+            self._is_new, self.measured_s = False, now_s
+        if now_s - max(self._opened_s, self.measured_s) > self._stale_s:
+            self.close()  # a bridge that has restarted does not say so
+        if not self._port:
+            await self._open()
+            self._opened_s = now_s
+        if now_s - self.measured_s > self._stale_s:
+            dropped = self._stream.dropped
+            cure = f"{dropped} were damaged" if dropped else "Check the cable, and the baud rate: 115200 or 9600"
+            raise BadReading(f"no telegram from {self._address} for {self._stale_s:g} s. {cure}")
+        return {point: self._telegram.get(point.obis, Absent(f"its telegrams lack {point.obis}")) for point in points}
+
+    async def _open(self) -> None:
+        where = self._address
+        try:
+            if where.scheme == "serial":
+                self._port = Serial(where.place, where.baud, timeout=0, exclusive=True)
+            else:
+                place = (where.place, where.port)
+                self._port = await asyncio.to_thread(socket.create_connection, place, _CONNECT_TIMEOUT_S)
+                self._port.setblocking(False)
+        except (OSError, ValueError, termios.error):
+            raise Unreachable(f"cannot connect to {where}" if where.port else why_not_open(where.place)) from None
+        asyncio.get_running_loop().add_reader(self._port.fileno(), self._on_readable)
+
+    def _on_readable(self) -> None:
+        if self._port and not self._receive() and not _is_alive(self._port):
+            self.close()
+
+    def _receive(self) -> bool:
+        data = b""
+        if self._port:
+            with contextlib.suppress(OSError):
+                data = os.read(self._port.fileno(), 65536)
+        if telegrams := self._stream.feed(data):
+            self._telegram, self._is_new, self._stream.dropped = telegrams[-1], True, 0
+        return bool(data)
+
+    def close(self) -> None:
+        if self._port:
+            asyncio.get_running_loop().remove_reader(self._port.fileno())
+            self._port.close()
+            self._port = None
+
+
+def _is_alive(port: Serial | socket.socket) -> bool:
+    """A line that is readable and gives nothing has either just been read, or gone."""
+    try:
+        return port.in_waiting >= 0 if isinstance(port, Serial) else bool(port.recv(1, socket.MSG_PEEK))
+    except BlockingIOError:
+        return True
+    except OSError:
+        return False

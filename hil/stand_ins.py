@@ -1,0 +1,93 @@
+"""Gives every asset of a site a simulated device.
+
+An asset keeps its profile, its kind of link and whatever it shares a bus with, but never its address: the bench reaches
+nothing but its own processes.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+from msgspec.structs import replace
+
+from edgectl.profiles.reader import is_path
+from edgectl.profiles.schema import RoleName
+from edgectl.site.device import Device
+from edgectl.site.loads import Load, Program, Switched, Thermal
+from edgectl.site.schema import Site
+
+Places = dict[str, int | str]  # by asset: the simulator's TCP port or serial line
+
+_METER_UNIT = 200
+_NOWHERE = "tcp://stand-in-{}.invalid"
+
+
+@dataclass(frozen=True)
+class StandIn:
+    name: str
+    role: RoleName
+    device: Device  # with a profile that the simulator has
+    bus: str
+
+    @property
+    def endpoint(self) -> dict[str, Any]:
+        """For the house file."""
+        device = self.device
+        if device.on_mqtt:
+            return {"model": device.profile, "topic": device.topic} | ({"relay": device.relay} if device.relay else {})
+        entry = {"model": device.profile, "bus": self.bus, "link": device.address.scheme.replace("serial", "rtu")}
+        channel = {"coil": device.coil} if self.role in ("load", "signal") else {}
+        return entry | channel | ({"unit": device.unit_as(self.role)} if device.spec.protocol == "modbus" else {})
+
+    def at(self, places: Places, period_s: float, timeout_s: float) -> Device:
+        """For the daemon's site file. Simulated devices need no gaps, which would only slow the bench."""
+        device = self.device
+        if device.spec.protocol == "json" and self.role != "signal":
+            return replace(device, stale_seconds=max(60, 2 * period_s))
+        if device.on_mqtt:
+            return device
+        place, scheme = places[self.name], device.address.scheme
+        url = f"{scheme}://127.0.0.1:{place}" if isinstance(place, int) else f"{scheme}://{place}"
+        if device.spec.protocol == "p1":
+            return replace(device, url=url, stale_seconds=max(35, 2 * period_s))
+        url += f"?baud={device.address.baud}&parity={device.address.parity}" * (scheme == "rtu")
+        return replace(device, url=url, timeout_seconds=timeout_s, gap_seconds=0)
+
+
+def stand_ins(site: Site) -> dict[str, StandIn]:
+    dimming = site.grid.dimming
+    wanted: list[tuple[str, RoleName, Device]] = [("grid", "meter", _simulated(site.grid.device, "meter", "grid"))]
+    wanted += [("dimming", "signal", _simulated(dimming.device, "signal", "dimming"))] if dimming else []
+    wanted += [
+        (x.name, "generator", _simulated(x.device, "generator", f"pv{n}")) for n, x in enumerate(site.generators)
+    ]
+    wanted += [(x.name, "battery", _simulated(x.device, "battery", f"battery{n}")) for n, x in enumerate(site.battery)]
+    wanted += [(x.name, "load", _simulated_load(x, n)) for n, x in enumerate(site.load)]
+    return {name: StandIn(name, role, one, "" if one.on_mqtt else str(one.address)) for name, role, one in wanted}
+
+
+def _has_counterpart(device: Device, role: RoleName) -> bool:
+    if device.profile.startswith("eastron") and role == "generator":
+        return False
+    return not is_path(device.profile) and device.profile != "gpio"
+
+
+def _simulated(device: Device | None, role: RoleName, label: str) -> Device:
+    if device and device.profile == "mqtt":
+        return Device(profile="mqtt", topic=f"sim/{label}")
+    if device and _has_counterpart(device, role):
+        metered = {"metered": True} if (device.options or {}).get("metered") else None
+        return replace(device, invert=False, options=metered, soc=None, plugged=None, stale_seconds=None)
+    if role == "signal":
+        return Device(profile="contact", url=_NOWHERE.format(label))
+    return Device(profile="sunspec", url=_NOWHERE.format(label), unit=_METER_UNIT if role == "meter" else 1)
+
+
+def _simulated_load(load: Load, index: int) -> Device:
+    """With no device of its own, relays take turns between MQTT and Modbus."""
+    if load.device and _has_counterpart(load.device, "load"):
+        return _simulated(load.device, "load", f"load{index}")
+    if not isinstance(load, Switched | Program) and not (isinstance(load, Thermal) and not load.modulating):
+        return Device(profile="mqtt", topic=f"sim/load{index}")
+    if index % 2 or load.device:
+        return Device(profile="coil", url=_NOWHERE.format("relays"), coil=index)
+    return Device(profile="tasmota", topic=f"load{index}")
