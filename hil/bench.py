@@ -79,7 +79,11 @@ class Bench:
             (folder / "house.toml").write_text(tomli_w.dumps(house), encoding="utf-8")
             command = [sys.executable, "-m", "firmware_sim", str(folder / "house.toml"), "--stepped"]
             self._simulator = subprocess.Popen(
-                command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, process_group=0
+                command,
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                text=True,
+                process_group=0 if self._is_live else None,
             )
             stack.enter_context(self._simulator)
             stack.callback(self._simulator.kill)

@@ -150,7 +150,7 @@ class _Cycle:
         forced = {name: (step.kw, step.kw) for name, step in steps.items() if step != stepwise.OWN_MODE}
         battery_kw = share_out(site, guide, bands, self.ranges | forced, balance)
 
-        allowed_kw = total_kw + self._intake_kw(bands, self.ranges | forced, battery_kw)
+        allowed_kw = total_kw + self._intake_kw(bands, self.ranges | forced, battery_kw, steps)
         allowed_kw += worthwhile_export_kw(site, guide)
         if guide.buy is not None and guide.buy < 0:  # paid to import: generate only what the limit cannot bring
             allowed_kw = total_kw + sum(battery_kw.values()) - cap_kw
@@ -176,11 +176,17 @@ class _Cycle:
                 self.shed.add(name)
         return steps
 
-    def _intake_kw(self, bands: dict[str, Band], ranges: dict[str, Range], battery_kw: dict[str, float]) -> float:
+    def _intake_kw(
+        self,
+        bands: dict[str, Band],
+        ranges: dict[str, Range],
+        battery_kw: dict[str, float],
+        steps: dict[str, stepwise.Step],
+    ) -> float:
         """The most that the batteries would take together if there were more sun."""
         intake_kw = 0.0
         for name, power_kw in battery_kw.items():
-            if name in self.situation.wont_take:
+            if name in self.situation.wont_take or steps.get(name) == stepwise.HOLD:  # a hold may let it charge
                 intake_kw += self.snapshot.batteries[name].power_kw
             else:
                 eager = bands[name].charge_value >= 0 and bands[name].high_kw > 0

@@ -30,6 +30,7 @@ from edgectl.site.tariff import PRICE_COLUMNS
 from edgectl.site.wiring import as_wired
 
 _LONGEST_PATIENCE_S = 1
+_EARLY_S = 0.01  # a cycle this early is that period's own
 
 log = logging.getLogger(__name__)
 
@@ -103,7 +104,7 @@ class Daemon:
             moment = self._timekeeper.tell(clock.now_s(), steady_s)
             now_s, hold_s = moment.now_s, await self._cycle(moment, steady_s)
             notify("WATCHDOG=1")
-            next_s = min((now_s // period_s + 1) * period_s, now_s + max(hold_s, 0.1))
+            next_s = min(((now_s + _EARLY_S) // period_s + 1) * period_s, now_s + max(hold_s, 0.1))
             await clock.sleep_until(next_s - (now_s - steady_s), self._wake)
 
     def _schedule(self) -> None:

@@ -5,6 +5,8 @@ import contextlib
 import os
 import struct
 import time
+from collections.abc import Callable
+from functools import partial
 
 from pymodbus import FramerType
 from pymodbus.client import AsyncModbusSerialClient, AsyncModbusTcpClient, ModbusBaseClient
@@ -39,6 +41,14 @@ class _Pulse(bits.WriteSingleCoilRequest):
 
     def x_encode(self) -> bytes:
         return struct.pack(">HH", self.address, self.registers[0])
+
+
+def _decode_or_drop(decode: Callable[..., int], data: bytes, addr: object = None) -> int:
+    """Pymodbus raises on some broken frames, which would end the connection for every unit on it."""
+    try:
+        return decode(data, addr)
+    except (ModbusException, struct.error, ValueError, LookupError):
+        return len(data)
 
 
 def why_not_open(path: str) -> str:
@@ -79,6 +89,7 @@ class ModbusLink:
             self._client = AsyncModbusTcpClient(
                 where.place, port=where.port, framer=framer, timeout=self.timeout_s, retries=0, reconnect_delay=0
             )
+        self._client.ctx.callback_data = partial(_decode_or_drop, self._client.ctx.callback_data)  # type: ignore[method-assign]
         with contextlib.suppress(Exception):  # pyserial and termios each raise their own
             if await self._client.connect():
                 self._free_at_s = time.monotonic() + self.settle_s

@@ -44,7 +44,8 @@ class P1Unit:
         if now_s - self.measured_s > self._stale_s:
             dropped = self._stream.dropped
             cure = f"{dropped} were damaged" if dropped else "Check the cable, and the baud rate: 115200 or 9600"
-            raise BadReading(f"no telegram from {self._address} for {self._stale_s:g} s. {cure}")
+            since = f"for {self._stale_s:g} s" if self._telegram else "yet"
+            raise BadReading(f"no telegram from {self._address} {since}. {cure}")
         return {point: self._telegram.get(point.obis, Absent(f"its telegrams lack {point.obis}")) for point in points}
 
     async def _open(self) -> None:

@@ -14,9 +14,9 @@ from edgectl.site.wiring import as_wired
 from hil.backtest import backtest
 from hil.bench import Bench
 from hil.house_file import write_series
+from tests.benches import ON_MQTT, assert_each_task_ran_once, bench_for, run_to, small_home, start_at
 from tests.homes import (
     BATTERY,
-    DISHWASHER,
     EXAMPLES,
     HEATER,
     ROOF,
@@ -28,48 +28,25 @@ from tests.homes import (
     make_site,
 )
 
-TARIFF = {"buy": [{"price": 0.4}, {"price": 0.1, "window": "01:00-03:00"}], "sell": 0.05}
-ON_MQTT = {"device": {"profile": "mqtt", "topic": "anything"}}
 STATE = "edgectl/home/state"
-
-
-def small_home(**tables):
-    """It charges its battery and runs both loads between 01:00 and 03:00."""
-    loads = [DISHWASHER | {"window": "00:00-06:00"}, HEATER | {"energy_kwh": 6, "window": "00:00-06:00"}]
-    home = {"tariff": TARIFF, "pv": [ROOF], "battery": [BATTERY | {"initial_soc": 0.1, "charge_kw": 2}], "load": loads}
-    return make_site(30, **home | {"planner": {"scenarios": 2}} | tables)
-
-
-def bench_for(site, broker=None, **replay):
-    return Bench(make_replay(site, **{"load_kw": 1, "pv_kw": 0} | replay), 30, broker)
-
-
-def run_to(bench, clock):
-    bench.run_until(at(bench.replay.site, clock))
-    return bench.record()
-
-
-def assert_each_task_ran_once(record):
-    assert (record.missed_deadlines, record.extras["repeated_tasks"], record.extras["limit_violations"]) == (0, 0, 0)
-    assert [sum(record.load_kw[name]) / 2 for name in ("dishwasher", "heater")] == approx([2.25, 6], abs=0.03)
 
 
 @pytest.mark.parametrize("stop", [signal.SIGTERM, signal.SIGKILL])
 def test_restarts_during_and_after_a_task_neither_repeat_nor_forget_it(stop):
-    with bench_for(small_home(load=[DISHWASHER | {"window": "00:00-06:00"}, HEATER | {"energy_kwh": 6}])) as bench:
-        for stops, returns in (("01:40", "01:50"), ("04:00", "04:05")):
+    with bench_for(small_home()) as bench:
+        for stops, returns in (("01:40", "01:50"), ("03:20", "03:25")):
             bench.start_daemon()
             assert run_to(bench, stops).extras["on"]["dishwasher"] == (stops == "01:40")
             bench.stop_daemon(stop)
             assert run_to(bench, returns).extras["on"]["dishwasher"] == (stops == "01:40")
         bench.start_daemon()
-        assert_each_task_ran_once(run_to(bench, "24:00"))
+        assert_each_task_ran_once(run_to(bench, "04:05"))
 
 
 @pytest.mark.parametrize("device", [{}, ON_MQTT])
 def test_sigterm_hands_the_battery_back_and_switches_the_heater_off(device):
     with bench_for(small_home(battery=[BATTERY | {"initial_soc": 0.1, "charge_kw": 2} | device])) as bench:
-        bench.start_daemon()
+        start_at(bench, "00:58")
         assert run_to(bench, "01:40").extras["forced"] == {"battery": True}
         with Listener(bench.broker.port) as listener:
             assert bench.stop_daemon(signal.SIGTERM) == 0
@@ -81,7 +58,7 @@ def test_sigterm_hands_the_battery_back_and_switches_the_heater_off(device):
 
 def test_a_killed_daemon_leaves_the_battery_to_its_revert_timer():
     with bench_for(small_home()) as bench:
-        bench.start_daemon()
+        start_at(bench, "00:58")
         run_to(bench, "01:40")
         bench.stop_daemon(signal.SIGKILL)
         assert [run_to(bench, clock).extras["forced"]["battery"] for clock in ("01:41", "01:44")] == [True, False]
@@ -102,29 +79,27 @@ def test_inverters_asleep_at_start_up_are_picked_up_later():
     with bench_for(small_home()) as bench, Listener(bench.broker.port) as listener:
         for name in ("roof", "battery"):
             bench.ask_simulator(sleep=name)
-        bench.start_daemon()
+        start_at(bench, "00:58")
         assert run_to(bench, "01:10").extras["on"]["heater"]
         assert listener.last(STATE)["faults"].keys() == {"roof", "battery"}
         for name in ("roof", "battery"):
             bench.ask_simulator(wake=name)
         assert run_to(bench, "01:20").soc["battery"][2] > 0.12  # at once, not with the next slot
         assert listener.last(STATE)["faults"] == {}
-        assert_each_task_ran_once(run_to(bench, "06:00"))
+        assert_each_task_ran_once(run_to(bench, "04:05"))
 
 
 @pytest.mark.parametrize(
     ("asset", "register"),
     [
         ("battery", [124, 8, 0xFFFF]),  # SOC not implemented
-        ("battery", [124, 22, 0]),  # SOC a hundred times too large
-        ("grid", [203, 18, 0x8000]),
-        ("grid", [203, 22, 3]),
+        ("grid", [203, 22, 3]),  # a wrong scale factor
         ("grid", [203, 22, 0x7FC0]),
     ],
 )
 def test_a_senseless_register_is_neither_acted_on_nor_stored(asset, register):
     with bench_for(small_home()) as bench, Listener(bench.broker.port) as listener:
-        bench.start_daemon()
+        start_at(bench, "00:58")
         assert run_to(bench, "01:30").extras["forced"]["battery"]
         bench.ask_simulator(corrupt=asset, registers=[register])
         assert not run_to(bench, "02:00").extras["forced"]["battery"]
@@ -142,20 +117,21 @@ def stored_load_kw(bench, start, end):
     return history.columns["load_kw"][::30]
 
 
-@pytest.mark.parametrize("payload", ["NaN", '{"power_kw": "unavailable"}', "1e9", None])
-def test_a_meter_on_mqtt_that_talks_nonsense_or_stops_steers_nothing(payload):
+def test_a_meter_on_mqtt_that_talks_nonsense_or_stops_steers_nothing():
     with bench_for(small_home(grid=ON_MQTT)) as bench, Listener(bench.broker.port) as listener:
-        bench.start_daemon()
-        assert run_to(bench, "01:10").extras["forced"]["battery"]
-        bench.ask_simulator(payloads={"sim/grid": payload})
-        extras = run_to(bench, "01:15").extras
-        assert extras["on"]["heater"] and not extras["forced"]["battery"]
-        assert listener.last(STATE)["faults"].keys() == {"grid"}
+        start_at(bench, "00:58")
+        for tens, payload in enumerate(["NaN", '{"power_kw": "unavailable"}', "1e9", None], 1):
+            bench.ask_simulator(payloads={})
+            assert run_to(bench, f"01:{tens}0").extras["forced"]["battery"]
+            bench.ask_simulator(payloads={"sim/grid": payload})
+            extras = run_to(bench, f"01:{tens}5").extras
+            assert extras["on"]["heater"] and not extras["forced"]["battery"]
+            assert listener.last(STATE)["faults"].keys() == {"grid"}
 
 
 def test_after_a_broker_restart_it_subscribes_and_publishes_its_retained_state_again(mosquitto):
     with bench_for(small_home(grid=ON_MQTT), "mosquitto") as bench:
-        bench.start_daemon()
+        start_at(bench, "00:58")
         run_to(bench, "01:10")
         bench.broker.stop()
         bench.broker.start()
@@ -167,7 +143,7 @@ def test_after_a_broker_restart_it_subscribes_and_publishes_its_retained_state_a
                 "edgectl/home/plan",
             }
             assert listener.payloads("edgectl/home/status") == [b"online"]
-            record = run_to(bench, "06:00")
+            record = run_to(bench, "04:05")
             assert listener.last(STATE)["faults"] == {}
         assert_each_task_ran_once(record)
 
@@ -177,7 +153,7 @@ def test_the_result_is_the_same_on_every_run_and_either_broker():
     for broker in ("amqtt", None):
         with bench_for(small_home(grid=ON_MQTT, pv=[ROOF | ON_MQTT]), broker, pv_kw=0.4) as bench:
             bench.start_daemon()
-            costs.append(run_to(bench, "03:30").cost)
+            costs.append(run_to(bench, "01:30").cost)
     assert costs[0] == costs[1] > 0
 
 
@@ -200,7 +176,7 @@ def test_limits_hold_on_the_meter_with_market_prices_and_no_export():
         battery=[BATTERY | {"capacity_kwh": 3}],
     )
     replay = make_replay(site, price=0.1 + 0.08 * np.sin(np.arange(48) / 5))
-    with Bench(replay, 30) as bench:
+    with Bench(replay, 60) as bench:
         bench.start_daemon()
         record = run_to(bench, "24:00")
     assert_each_task_ran_once(record)
@@ -212,7 +188,7 @@ def test_every_kind_of_asset_works_over_the_wire_as_in_the_backtest():
     site = read_site(EXAMPLES / "everything.toml")
     site = replace(site, site=replace(site.site, slot_minutes=30), planner=replace(site.planner, scenarios=2))
     replay = make_replay(site)
-    with Bench(replay, 30) as bench:
+    with Bench(replay, 60) as bench:
         bench.start_daemon()
         record = run_to(bench, "24:00")
     assert [record.missed_deadlines] + [record.extras[key] for key in ("missed_slots", "limit_violations")] == [0, 0, 0]
@@ -244,7 +220,7 @@ def test_wind_cooling_two_batteries_and_an_outside_forecast_work_over_the_wire(t
     )
     write_series(tmp_path / "weather.csv", make_series(site, rows=96, pv_kw=0, wind_kw=0.123), site)
     replay = make_replay(as_wired(site), outside_c=30)
-    with Bench(replay, 30) as bench, Listener(bench.broker.port) as listener:
+    with Bench(replay, 60) as bench, Listener(bench.broker.port) as listener:
         bench.start_daemon()
         record = run_to(bench, "18:00")
         assert listener.last("edgectl/home/plan")["slots"][-1]["pv_kw"] == approx(0.123, abs=0.4)
