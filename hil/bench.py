@@ -23,6 +23,7 @@ from msgspec.structs import replace
 from edgectl.daemon.store import Store
 from edgectl.errors import RunError
 from edgectl.site.reader import to_document
+from edgectl.site.schema import Site
 from edgectl.site.wiring import as_wired
 from hil import wiring
 from hil.broker import Broker
@@ -45,8 +46,10 @@ class Bench:
         timeout_s: float | None = None,
         real: Collection[str] | None = None,
         edit_house: Callable[[dict[str, Any]], object] | None = None,
+        edit_site: Callable[[Site], Site] = lambda site: site,
     ) -> None:
         """With a `timeout_s` for devices it is ready for faults. With `real` assets, even none, it is in real time."""
+        self._edit_site = edit_site
         site = replay.site
         self.period_s = as_wired(
             replace(site, control=replace(site.control, period_seconds=period_s))
@@ -114,7 +117,7 @@ class Bench:
         site = wiring.wired_site(self.replay, devices, self.broker.port, self.period_s)
         if not self._is_live:
             site = replace(site, planner=replace(site.planner, time_limit_seconds=_PATIENCE_S))
-        self.site_file.write_text(tomli_w.dumps(to_document(site)), encoding="utf-8")
+        self.site_file.write_text(tomli_w.dumps(to_document(self._edit_site(site))), encoding="utf-8")
 
     def _seed_history(self) -> None:
         past, store = self.replay.past, Store(self.folder / "state")

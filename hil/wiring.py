@@ -39,7 +39,7 @@ def wired_site(replay: Replay, devices: dict[str, Device], broker_port: int, per
     def phased(battery: Battery) -> Battery:
         return replace(battery, on_phases=(1, 2, 3)) if site.grid.watches_phases and not battery.on_phases else battery
 
-    weather = replace(site.weather, sensor=None)
+    weather = replace(site.weather, sensor=None, feed=None)
     if site.needs_outside_c:
         usual_c = float(replay.actual["outside_c"][0]) if weather.outside_c is None else weather.outside_c
         weather = replace(weather, sensor=Source(topic=OUTSIDE_TOPIC), outside_c=usual_c)
@@ -51,9 +51,10 @@ def wired_site(replay: Replay, devices: dict[str, Device], broker_port: int, per
         wind=tuple(wired(one, one.name) for one in site.wind),
         battery=tuple(wired(phased(one), one.name) for one in site.battery),
         load=tuple(wired(sensed(load, index), load.name) for index, load in enumerate(site.load)),
-        tariff=replace(site.tariff, series="prices.csv" * bool(replay.prices)),
+        tariff=replace(site.tariff, series="prices.csv" * bool(replay.prices), feed=None),
         control=replace(site.control, period_seconds=period_s),
         weather=weather,
         mqtt=Mqtt(url=f"mqtt://127.0.0.1:{broker_port}"),
         web=None,
+        offload=None,
     )

@@ -44,7 +44,7 @@ def summarise(site: Site, problem: Problem, plan: Plan, names: list[str]) -> dic
         "cost": outcome.bill,
         "gap": plan.gap,
         "solve_seconds": plan.solve_seconds,
-        "solved_by": "local",
+        "solved_by": plan.solved_by,
         "shortfall_kwh": {name: round(kwh, 6) for name, kwh in outcome.shortfall_kwh.items()},
         "discomfort_kh": {name: round(kh, 6) for name, kh in outcome.discomfort_kh.items()},
         "over_limit_kwh": round(outcome.over_limit_kwh, 6),

@@ -53,3 +53,4 @@ class Plan:
     schedule: Schedule
     outcome: Outcome
     stored_value: dict[str, Floats]  # (slots,): what one more kWh in each battery is worth
+    solved_by: Literal["local", "remote"] = "local"

@@ -8,7 +8,8 @@ from msgspec import Meta
 
 from edgectl.profiles.schema import BatteryAction, RoleName
 from edgectl.site.address import Address, parse_url
-from edgectl.site.device import Device, Source, check_role
+from edgectl.site.device import Device, Source, check_role, check_topic
+from edgectl.site.feeds import WeatherFeed
 from edgectl.site.fields import (
     Capacity,
     Celsius,
@@ -26,7 +27,9 @@ from edgectl.site.fields import (
     WrongValue,
 )
 from edgectl.site.loads import Adjustable, Load, Thermal
+from edgectl.site.offload import Offload
 from edgectl.site.tariff import Tariff
+from edgectl.site.web import Web
 
 FORMAT_VERSION = 1
 ExportRule = Literal["any", "pv", "surplus"]
@@ -38,6 +41,7 @@ class Identity(Table, frozen=True, kw_only=True):
     timezone: str
     slot_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 15
     latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
+    longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
 
     def __post_init__(self) -> None:
         try:
@@ -99,6 +103,8 @@ class Generator(Table, frozen=True, kw_only=True):
     name: Name
     peak_kw: Power
     curtailable: bool = False
+    tilt_deg: Annotated[float, Meta(ge=0, le=90)] = 30
+    bearing_deg: Annotated[float, Meta(ge=0, le=360)] | None = None  # by the compass; None: towards the equator
     device: Device | None = None
 
     def __post_init__(self) -> None:
@@ -156,6 +162,7 @@ class Control(Table, frozen=True, kw_only=True):
 
 class Weather(Table, frozen=True, kw_only=True):
     series: str = ""
+    feed: WeatherFeed | None = None
     sensor: Source | None = None
     outside_c: Celsius | None = None
 
@@ -168,20 +175,19 @@ class Mqtt(Table, frozen=True, kw_only=True):
     cert_file: str = ""
     key_file: str = ""
     remote_config: bool = False
+    home_assistant: bool = False
+    discovery_prefix: str = "homeassistant"
 
     def __post_init__(self) -> None:
         if self.address.scheme != "mqtts" and (self.ca_file or self.cert_file):
             raise WrongValue("url", "certificates need TLS. Begin it with mqtts://")
+        check_topic("discovery_prefix", self.discovery_prefix)
         if self.key_file and not self.cert_file:
             raise WrongValue("key_file", "it belongs to a client certificate. Add cert_file")
 
     @property
     def address(self) -> Address:
         return parse_url(self.url, ("mqtt", "mqtts"), 8883 if self.url.lower().startswith("mqtts") else 1883)
-
-
-class Web(Table, frozen=True, kw_only=True):
-    listen: str = "127.0.0.1:8080"
 
 
 class Site(Table, frozen=True, kw_only=True):
@@ -199,6 +205,7 @@ class Site(Table, frozen=True, kw_only=True):
     weather: Weather = Weather()
     mqtt: Mqtt | None = None
     web: Web | None = None
+    offload: Offload | None = None
 
     @property
     def zone(self) -> ZoneInfo:

@@ -10,6 +10,7 @@ from msgspec import Meta
 
 from edgectl.series.clock import DAY_S, Ints, wall_seconds
 from edgectl.series.series import Floats, Series
+from edgectl.site.feeds import PriceFeed
 from edgectl.site.fields import Fee, GridPower, Price, Share, Table, WrongValue
 from edgectl.site.window import When
 
@@ -37,6 +38,7 @@ class Tariff(Table, frozen=True, kw_only=True):
     sell: Price | tuple[Rule, ...] | None = None
     net_metering: bool = False
     series: str = ""
+    feed: PriceFeed | None = None
     peak_price_per_kw: Fee = 0
     peak_minutes: Literal[15, 30, 60] = 15
     peak_free_kw: GridPower = 0
