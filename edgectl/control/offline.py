@@ -10,7 +10,7 @@ from edgectl.control.problem import build_problem
 from edgectl.control.state import State
 from edgectl.errors import InputError
 from edgectl.planner.problem import Problem
-from edgectl.planner.solve import check_size
+from edgectl.planner.size import check_size
 from edgectl.series.reader import Scenario, read_series, require
 from edgectl.series.series import Series
 from edgectl.site.schema import Site

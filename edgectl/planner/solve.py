@@ -5,7 +5,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from edgectl.errors import InputError
 from edgectl.planner.appliance import Placed, add_appliance
 from edgectl.planner.demand import add_demand
 from edgectl.planner.grid import Grid
@@ -17,18 +16,9 @@ from edgectl.planner.problem import Problem
 from edgectl.planner.risk import add_risk
 from edgectl.planner.search import Search
 from edgectl.planner.simulate import simulate
+from edgectl.planner.size import check_size
 from edgectl.planner.storage import add_storage
 from edgectl.planner.weights import Weights
-
-MAX_SIZE = 500_000
-
-
-def check_size(slots: int, scenarios: int, assets: int) -> None:
-    if slots * scenarios * (assets + 1) > MAX_SIZE:
-        raise InputError(
-            f"{slots:,} slots x {scenarios:,} scenarios x {assets + 1} assets (with the grid) is past the planner's "
-            f"limit of {MAX_SIZE:,}. Use a shorter period, longer slots or fewer scenarios."
-        )
 
 
 def solve(problem: Problem, warm: WarmStart | None = None) -> Plan:
