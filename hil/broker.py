@@ -51,6 +51,10 @@ class Broker:
             self.stop()
         raise RunError(f"{self.kind} did not start: {(self._folder / 'broker.log').read_text()[-300:]}")
 
+    def restart(self) -> None:
+        self.stop()
+        self.start()
+
     def _command(self, port: int) -> list[str]:
         if self.kind == "amqtt":
             return [sys.executable, "-m", "hil.embedded_broker", str(port)]

@@ -41,8 +41,7 @@ class Campaign:
             case "reboot":
                 yield at_s, partial(ask, reboot=fault.asset)
             case "broker":
-                yield at_s, bench.broker.stop
-                yield at_s, bench.broker.start
+                yield at_s, bench.broker.restart
             case "solver":
                 yield at_s, partial(bench.solver_switch.write_text, ("crash", "error")[int(at_s) % 2])
                 yield until_s, partial(bench.solver_switch.unlink, missing_ok=True)
