@@ -1,10 +1,11 @@
 """The site's history as weighted scenarios: line 4 of Yao's Algorithm 1."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from edgectl.forecast import ensemble, prior
+from edgectl.forecast import ensemble, pairing, prior
 from edgectl.forecast.history import KEPT_DAYS, History
 from edgectl.forecast.reduce import group
 from edgectl.series.clock import DAY_S, HOUR_S, offset_s, wall_seconds
@@ -26,39 +27,71 @@ class Forecast:
     columns: dict[str, Floats]  # (scenarios, slots); NaN where nothing at all is known
 
 
-def forecast(site: Site, history: History, start_s: int, slots: int, count: int, outside: Series | None) -> Forecast:
-    """At most `count` scenarios. `history` is read only up to `start_s`; `outside` is a weather service's forecast."""
+def forecast(
+    site: Site,
+    history: History,
+    start_s: int,
+    slots: int,
+    count: int,
+    weather: Series | None,
+    members: Sequence[Series] = (),
+) -> Forecast:
+    """At most `count` scenarios. `history` is read only up to `start_s`.
+
+    `weather` is a weather service's forecast, and `members` are those of its ensemble.
+    """
     day = _Day(site, history, start_s)
     pv_kw, clear_kw = day.pv()
-    members = {"load_kw": day.load(), "pv_kw": pv_kw, "wind_kw": day.wind()}
+    futures = {"load_kw": day.load(), "pv_kw": pv_kw, "wind_kw": day.wind()}
     of_day = np.arange(slots) % len(clear_kw)
-    members = {name: values[:, of_day] for name, values in members.items()}
+    futures = {name: values[:, of_day] for name, values in futures.items()}
     probability = day.probability()
-    told = outside.cut(start_s, site.slot_s, slots).columns if outside else {}
+    told = weather.cut(start_s, site.slot_s, slots).columns if weather else {}
+    own_pv_kw = futures["pv_kw"]
     for name in told.keys() & {"pv_kw", "wind_kw"}:
-        members[name] = _centred_on(told[name], members[name], probability, site.slot_s)
+        futures[name] = _centred_on(told[name], futures[name], probability, site.slot_s)
+    expected = {}
+    for name in ("outside_c", *site.load_columns) if site.needs_outside_c else site.load_columns:
+        own = day.expected(name)[of_day]
+        expected[name] = np.where(np.isnan(told[name]), own, told[name]) if name in told else own
 
-    clearness = members["pv_kw"].sum(axis=1) / max(clear_kw[of_day].sum(), 1e-9)
-    weather = np.digitize(clearness, _CLEARNESS_EDGES) if site.pv else np.zeros(len(probability), np.int64)
+    heat_kw: Floats | float = 0
+    if skies := pairing.on_slots(members, start_s, site.slot_s, slots):
+        pairs = pairing.Pairs(probability, len(members))
+        futures = {name: pairs.of_days(values) for name, values in futures.items()}
+        probability = pairs.probability
+        if "pv_kw" in skies:
+            sky_kw, own_kw = pairs.of_skies(skies["pv_kw"]), pairs.of_days(own_pv_kw)
+            blend_kw = own_kw + _trust(slots, site.slot_s) * (sky_kw - own_kw)
+            futures["pv_kw"] = np.where(np.isnan(sky_kw), futures["pv_kw"], blend_kw)
+        if "outside_c" in skies and "outside_c" in expected:
+            sky_c = pairs.of_skies(skies["outside_c"])
+            futures["outside_c"] = np.where(np.isnan(sky_c), expected.pop("outside_c"), sky_c)
+            heat_kw = pairing.heat_kw(site, futures["outside_c"])
+
+    clearness = futures["pv_kw"].sum(axis=1) / max(clear_kw[of_day].sum(), 1e-9)
+    kinds = np.digitize(clearness, _CLEARNESS_EDGES) if site.pv else np.zeros(len(probability), np.int64)
     nearness = np.exp(-np.arange(slots) * site.slot_s / HOUR_S / _NEAR_HOURS)
-    groups = group(probability, weather, (members["load_kw"] - members["pv_kw"] - members["wind_kw"]) * nearness, count)
+    net_kw = futures["load_kw"] - futures["pv_kw"] - futures["wind_kw"] + heat_kw
+    groups = group(probability, kinds, net_kw * nearness, count)
     shares = np.zeros((len(groups), len(probability)))
     for row, chosen in zip(shares, groups, strict=True):
         row[chosen] = probability[chosen]
     totals = shares.sum(axis=1)
-    columns = {name: shares @ values / totals[:, None] for name, values in members.items()}
-    for name in ("outside_c", *site.load_columns) if site.needs_outside_c else site.load_columns:
-        expected = day.expected(name)[of_day]
-        expected = np.where(np.isnan(told[name]), expected, told[name]) if name in told else expected
-        columns[name] = np.tile(expected, (len(groups), 1))
+    columns = {name: shares @ values / totals[:, None] for name, values in futures.items()}
+    columns |= {name: np.tile(values, (len(groups), 1)) for name, values in expected.items()}
     labels = np.digitize(shares @ clearness / totals, _CLEARNESS_EDGES)
     return Forecast(totals, [WEATHER[label] if site.pv else "any" for label in labels], columns)
 
 
-def _centred_on(told_kw: Floats, members_kw: Floats, probability: Floats, slot_s: int) -> Floats:
+def _trust(slots: int, slot_s: int) -> Floats:
     """Our own readings know the next hour best; after that the outside forecast leads."""
+    return np.asarray(1 - np.exp(-(np.arange(slots) + 0.5) * slot_s / HOUR_S))
+
+
+def _centred_on(told_kw: Floats, members_kw: Floats, probability: Floats, slot_s: int) -> Floats:
     own_kw = probability @ members_kw
-    trust = np.where(np.isnan(told_kw), 0, 1 - np.exp(-(np.arange(len(told_kw)) + 0.5) * slot_s / HOUR_S))
+    trust = np.where(np.isnan(told_kw), 0, _trust(len(told_kw), slot_s))
     centre_kw = own_kw + trust * np.nan_to_num(told_kw - own_kw)
     spread = 1 - trust * (1 - _OUTSIDE_FORECAST_SPREAD)
     return np.asarray(centre_kw + (members_kw - own_kw) * spread).clip(0)

@@ -19,6 +19,8 @@ MAX_ROWS = 2_000_000
 _MAX_POWER_KW = 1000
 _TYPICAL_LIMIT_KW = 150  # no home draws or makes this for a quarter of the time
 _SHARED_COLUMNS = ("load_kw", "pv_kw", "wind_kw", "buy", "sell", "price", "voltage_price", "outside_c")
+_PRICE_COLUMNS = {"buy", "sell", "price", "voltage_price"}
+_MARKET_STEPS_S = (300, 900, 1800)
 
 log = logging.getLogger(__name__)
 
@@ -114,11 +116,31 @@ def _instants(times: list[datetime], zone: ZoneInfo) -> Ints:
     return np.asarray(wall_s - standard_offset_s(early.min(), zone))
 
 
+def row_lengths_s(times_s: Ints, lone_step_s: int) -> Ints:
+    """How long each of the ascending rows lasts, where the step may change. A wider spacing seen once is a gap."""
+    spacing_s = np.diff(times_s)
+    if not len(spacing_s):
+        return np.full(len(times_s), lone_step_s)
+    repeats = spacing_s[1:] == spacing_s[:-1]
+    in_a_run = np.append(repeats, False) | np.append(spacing_s[0] == HOUR_S, repeats)
+    is_step = (in_a_run & (spacing_s <= HOUR_S)) | (spacing_s == spacing_s.min())
+    latest = np.maximum.accumulate(np.where(is_step, np.arange(len(spacing_s)), -1))
+    step_s = np.where(latest < 0, spacing_s[is_step.argmax()], spacing_s[latest])
+    return np.append(np.minimum(spacing_s, step_s), step_s[-1])
+
+
 def _on_grid(table: Table, rows: list[int], times_s: Ints, values: dict[str, Floats], lone_step_s: int) -> Series:
-    """Sort the rows onto their most common step. Missing rows become unknown, and exact repeats are dropped."""
+    """Sort the rows onto their most common step. Missing rows become unknown, and exact repeats are dropped.
+
+    Markets change their step, so a file of prices alone goes onto its finest, and its longer rows are held.
+    """
     start_s = int(times_s.min())
-    steps_s, counts = np.unique(np.diff(np.unique(times_s)), return_counts=True)
+    distinct_s = np.unique(times_s)
+    steps_s, counts = np.unique(np.diff(distinct_s), return_counts=True)
     step_s = int(steps_s[counts.argmax()]) if len(steps_s) else lone_step_s
+    is_mixed = values.keys() <= _PRICE_COLUMNS and len(steps_s) > 1 and steps_s[0] in _MARKET_STEPS_S
+    if is_mixed := is_mixed and not (steps_s % steps_s[0]).any():
+        step_s = int(steps_s[0])
     position, off_grid = np.divmod(times_s - start_s, step_s)
     if off_grid.any():
         message = f"this time is off the file's step of {step_s / 60:g} minutes. Space the rows evenly."
@@ -135,7 +157,17 @@ def _on_grid(table: Table, rows: list[int], times_s: Ints, values: dict[str, Flo
         clash = ~np.isclose(columns[name][position], own, equal_nan=True)
         if clash.any():
             raise table.error(rows[int(clash.argmax())], f"this time appears twice with another {name}. Keep one row.")
-    return Series(start_s, step_s, length, columns)
+    series = Series(start_s, step_s, length, columns)
+    return _held(series, distinct_s) if is_mixed else series
+
+
+def _held(series: Series, starts_s: Ints) -> Series:
+    ends_s = starts_s + row_lengths_s(starts_s, series.step_s)
+    times_s = np.arange(series.start_s, ends_s[-1], series.step_s)
+    row = np.searchsorted(starts_s, times_s, side="right") - 1
+    source = (starts_s[row] - series.start_s) // series.step_s
+    columns = {name: np.where(times_s < ends_s[row], x[source], np.nan) for name, x in series.columns.items()}
+    return Series(series.start_s, series.step_s, len(times_s), columns)
 
 
 def _check_units(path: Path, series: Series, zone: ZoneInfo) -> None:

@@ -1,15 +1,192 @@
 """The tables `[tariff.feed]` and `[weather.feed]`: outside services."""
 
-from edgectl.site.fields import Table
+import ipaddress
+import re
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+from urllib.parse import urlsplit
+
+from edgectl.site.device import check_topic
+from edgectl.site.fields import Efficiency, Table, WrongValue
+
+if TYPE_CHECKING:
+    from edgectl.site.schema import Generator, Site
+
+Facing = tuple[int, int]  # tilt and azimuth in degrees; 0 is south and 90 west, as the services count
+
+ENTSOE_ZONES = {
+    "AT": "10YAT-APG------L",
+    "BE": "10YBE----------2",
+    "DE-LU": "10Y1001A1001A82H",
+    "DK1": "10YDK-1--------W",
+    "DK2": "10YDK-2--------M",
+    "ES": "10YES-REE------0",
+    "FR": "10YFR-RTE------C",
+    "NL": "10YNL----------L",
+}
+NAMES = {
+    "awattar": "aWATTar",
+    "energy-charts": "Energy-Charts",
+    "entsoe": "ENTSO-E",
+    "tibber": "Tibber",
+    "octopus": "Octopus",
+    "mqtt": "MQTT",
+    "open-meteo": "Open-Meteo",
+    "forecast-solar": "Forecast.Solar",
+}
+_MARKET_ONLY = ("awattar", "energy-charts", "entsoe")
+_MOST_FACINGS = 10  # each is a request, and Forecast.Solar allows 12 an hour
+
+# For each provider its keys: the pattern of a value, and what to write.
+_Keys = dict[str, tuple[str, str]]
+_ANY = (".*", "")
+_PRODUCT = "[A-Z0-9][A-Z0-9-]{2,59}"
+_PRICE_KEYS: dict[str, _Keys] = {
+    "awattar": {"url": _ANY, "zone": ("AT|DE", '"AT" or "DE"')},
+    "energy-charts": {"url": _ANY, "zone": ("[A-Z]{2}[A-Za-z0-9-]{0,20}", 'a bidding zone like "DE-LU"')},
+    "entsoe": {
+        "url": _ANY,
+        "token_file": _ANY,
+        "zone": (
+            "|".join([*ENTSOE_ZONES, r"\d\d[A-Z][A-Z0-9-]{13}"]),
+            f'one of {", ".join(ENTSOE_ZONES)}, or an EIC code like "10YNL----------L"',
+        ),
+    },
+    "tibber": {"url": _ANY, "token_file": _ANY, "home": (r"[\w-]{0,64}", "the home's id, as Tibber gives it")},
+    "octopus": {
+        "url": _ANY,
+        "product": (_PRODUCT, 'a code like "AGILE-24-10-01"'),
+        "export_product": (f"({_PRODUCT})?", 'a code like "AGILE-OUTGOING-19-05-13"'),
+        "region": ("[A-HJ-NP]", 'the last letter of your tariff code, like "C"'),
+    },
+    "mqtt": {"topic": (".+", 'a topic like "home/prices"')},
+}
+_WEATHER_KEYS: dict[str, _Keys] = {
+    "open-meteo": {"url": _ANY, "ensemble": ("[a-z0-9_]{0,60}", 'one model, like "icon_eu_eps"')},
+    "forecast-solar": {"url": _ANY, "token_file": _ANY},
+}
 
 
 class PriceFeed(Table, frozen=True, kw_only=True):
     provider: str
     url: str = ""
     token_file: str = ""
+    zone: str = ""
+    home: str = ""
+    product: str = ""
+    export_product: str = ""
+    region: str = ""
+    topic: str = ""
+
+    def __post_init__(self) -> None:
+        _check_keys(self, _PRICE_KEYS, "tariff")
+        _check_url(self.url, bears_token=self.provider in ("entsoe", "tibber"))
+        if self.topic:
+            check_topic("topic", self.topic)
 
 
 class WeatherFeed(Table, frozen=True, kw_only=True):
     provider: str
     url: str = ""
     token_file: str = ""
+    ensemble: str = ""
+    pv_factor: Efficiency = 1  # for shade, dirt and age
+
+    def __post_init__(self) -> None:
+        _check_keys(self, _WEATHER_KEYS, "weather")
+        _check_url(self.url, bears_token=bool(self.token_file))
+
+
+def _check_keys(feed: PriceFeed | WeatherFeed, providers: dict[str, _Keys], table: str) -> None:
+    if feed.provider not in providers:
+        cure = f"Use one of {', '.join(providers)}, or name a file as {table}.series"
+        raise WrongValue("provider", f"{feed.provider[:40]!r} is unknown. {cure}")
+    keys = providers[feed.provider]
+    for key in feed.__struct_fields__:
+        value = getattr(feed, key)
+        if key in keys and not re.fullmatch(keys[key][0], value, re.ASCII | re.DOTALL):
+            cause = f"{value[:40]!r} cannot be used" if value else f"{feed.provider} needs it"
+            raise WrongValue(key, f"{cause}. Write {keys[key][1]}")
+        if key not in keys and key != "provider" and value and isinstance(value, str):
+            raise WrongValue(key, f"{feed.provider} has no use for it. Remove it")
+
+
+def _check_url(url: str, *, bears_token: bool) -> None:
+    if not url:
+        return
+    try:
+        parts = urlsplit(url)
+        usable = parts.scheme in ("http", "https") and (parts.hostname or "").encode("idna") and parts.port != 0
+    except ValueError:
+        usable = False
+    if not usable or re.search(r"[@?#\s]", url) or not url.isprintable():  # not quoted, as it may hold a secret
+        raise WrongValue("url", 'it is not a plain address. Write it like "https://host", with no password or query')
+    if bears_token and is_exposed(url):
+        raise WrongValue("url", "the token would cross the network unencrypted. Begin it with https://")
+
+
+def is_exposed(url: str) -> bool:
+    """Whether others on the network can read what is sent there."""
+    parts = urlsplit(url)
+    try:
+        return parts.scheme == "http" and not ipaddress.ip_address(parts.hostname or "").is_loopback
+    except ValueError:
+        return parts.hostname != "localhost"
+
+
+def facing(site: "Site", roof: "Generator") -> Facing:
+    to_equator_deg = 180 if (site.site.latitude or 0) >= 0 else 0
+    bearing_deg = to_equator_deg if roof.bearing_deg is None else roof.bearing_deg
+    return round(roof.tilt_deg), round(bearing_deg) % 360 - 180
+
+
+def peak_kw_by_facing(site: "Site") -> dict[Facing, float]:
+    """Roofs that face the same way share one request."""
+    peaks_kw: dict[Facing, float] = {}
+    for roof in site.pv:
+        peaks_kw[facing(site, roof)] = peaks_kw.get(facing(site, roof), 0) + roof.peak_kw
+    return peaks_kw
+
+
+def feed_faults(site: "Site") -> Iterator[tuple[str, str]]:
+    """Pairs of a key's path and what is wrong with it, in view of other tables."""
+    tariff = site.tariff
+    if prices := tariff.feed:
+        name = NAMES[prices.provider]
+        if prices.provider == "mqtt" and not site.mqtt:
+            yield "tariff.feed.topic", 'it needs a broker. Add an [mqtt] table with url = "mqtt://host:1883"'
+        if prices.provider in _MARKET_ONLY and not any(tariff.follows_market):
+            cure = "Write a rule like buy = [{ price = 0.15, market = 1 }], or remove the feed"
+            yield "tariff.feed", f"{name} gives the market price, which no rule uses. {cure}"
+        if prices.provider == "octopus" and tariff.follows_market[1] and not (prices.export_product or tariff.series):
+            yield "tariff.sell", "Octopus gives no market price. Give a fixed price, or the feed an export_product"
+        if prices.export_product and tariff.net_metering:
+            yield "tariff.feed.export_product", "net metering pays the buy price for exports. Remove one of the two"
+    if weather := site.weather.feed:
+        name = NAMES[weather.provider]
+        for key in ("latitude", "longitude"):
+            if getattr(site.site, key) is None:
+                yield f"site.{key}", f"{name} needs to know where the home is. Add it, in degrees"
+        if weather.provider == "forecast-solar" and not site.pv:
+            yield "weather.feed", f'{name} forecasts only PV, and there is none. Use "open-meteo", or add [[pv]]'
+        if (count := len(peak_kw_by_facing(site))) > _MOST_FACINGS:
+            cure = "Give similar roofs the same tilt_deg and bearing_deg"
+            yield "weather.feed", f"the roofs face {count} ways, and {name} is asked for {_MOST_FACINGS}. {cure}"
+
+
+def describe_feeds(site: "Site") -> Iterator[tuple[str, str]]:
+    """Pairs of a subject and what the file says of it."""
+    if prices := site.tariff.feed:
+        text = {
+            "mqtt": f"from the topic {prices.topic}",
+            "tibber": f"what you pay, from Tibber{f' for the home {prices.home}' * bool(prices.home)}",
+            "octopus": f"{prices.product}{f' and {prices.export_product}' * bool(prices.export_product)} "
+            f"in region {prices.region}, from Octopus",
+        }.get(prices.provider, f"the market price in {prices.zone}, from {NAMES[prices.provider]}")
+        yield "prices", text + f" at {prices.url}" * bool(prices.url)
+    if weather := site.weather.feed:
+        ensemble = f", with the ensemble {weather.ensemble} as scenarios" * bool(weather.ensemble)
+        yield "weather", f"from {NAMES[weather.provider]}{f' at {weather.url}' * bool(weather.url)}{ensemble}"
+        for roof in site.pv:
+            tilt_deg, azimuth_deg = facing(site, roof)
+            yield "", f"{roof.name} is tilted {tilt_deg}° and faces {azimuth_deg + 180}° by the compass"

@@ -50,6 +50,12 @@ class Tariff(Table, frozen=True, kw_only=True):
             if isinstance(rules, tuple) and not _cover_all_times(rules):
                 raise WrongValue(key, "its rules leave times with no price. Start with one like { price = 0.2 }")
 
+    @property
+    def follows_market(self) -> tuple[bool, bool]:
+        """Whether the market price bears on buying, and on selling."""
+        buy, sell = (isinstance(side, tuple) and any(rule.market for rule in side) for side in (self.buy, self.sell))
+        return buy or self.buy is None, sell
+
     def columns_needed(self, present: set[str]) -> list[str]:
         """The columns that a series must bring, given those that it has."""
         open_sides = [rules for key, rules in (("buy", self.buy), ("sell", self.sell)) if key not in present]
@@ -80,7 +86,8 @@ def _apply(rules: float | tuple[Rule, ...], slots: Series, zone: ZoneInfo) -> Fl
     market = slots.column("price", 0)[:, None]
     prices = np.zeros(wall_s.shape)
     for rule in rules:
-        prices = np.where(rule.covers(wall_s), (rule.price + rule.market * market) * (1 + rule.tax), prices)
+        price = rule.price + rule.market * market if rule.market else rule.price  # a fixed rule needs no market price
+        prices = np.where(rule.covers(wall_s), price * (1 + rule.tax), prices)
     return np.asarray(prices.mean(axis=1))
 
 

@@ -1,0 +1,1 @@
+"""Prices and weather from outside: services, topics and files."""

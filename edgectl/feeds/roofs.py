@@ -1,0 +1,48 @@
+"""From a weather service's columns to the site's. They are kept per kW of peak, so roofs can be resized offline."""
+
+import numpy as np
+
+from edgectl.series.series import Series
+from edgectl.site.feeds import Facing, peak_kw_by_facing
+from edgectl.site.schema import Site
+
+
+def share_column(facing: Facing, member: int = 0) -> str:
+    """Output as a share of the peak power."""
+    return f"{member}:share {facing[0]} {facing[1]}"
+
+
+def temperature_column(member: int) -> str:
+    return f"{member}:outside_c"
+
+
+def members_for(site: Site, told: Series | None) -> list[Series]:
+    """`pv_kw` and `outside_c` of each member; a plain forecast has one."""
+    if not told or not site.weather.feed:
+        return []
+    members = []
+    for member in sorted({int(name.partition(":")[0]) for name in told.columns}):
+        columns = {}
+        shares = [values for name, values in told.columns.items() if name.startswith(f"{member}:share")]
+        if shares and site.pv:
+            typical = np.mean(shares, axis=0)  # stands in for a new roof until the service has been asked
+            each_kw = [
+                peak_kw * told.columns.get(share_column(facing, member), typical)
+                for facing, peak_kw in peak_kw_by_facing(site).items()
+            ]
+            columns["pv_kw"] = site.weather.feed.pv_factor * np.sum(each_kw, axis=0)
+        if temperature_column(member) in told.columns:
+            columns["outside_c"] = told.columns[temperature_column(member)]
+        members.append(Series(told.start_s, told.step_s, told.rows, columns))
+    return members
+
+
+def mean_of(members: list[Series]) -> Series | None:
+    if not members:
+        return None
+    first, columns = members[0], {}
+    for name in sorted({name for member in members for name in member.columns}):
+        values = np.array([member.column(name) for member in members])
+        count = (~np.isnan(values)).sum(axis=0)
+        columns[name] = np.where(count, np.nansum(values, axis=0) / np.maximum(count, 1), np.nan)
+    return Series(first.start_s, first.step_s, first.rows, columns)
