@@ -3,21 +3,48 @@
 import argparse
 from datetime import date, timedelta
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from edgectl.cli.output import add_output
+from edgectl.errors import InputError
 from hil.commands.hil import add_bench, run_bench
+
+if TYPE_CHECKING:
+    from hil.replay import Replay
 
 _DAY = date(2026, 4, 15)
 _HISTORY_DAYS = 14
+_SERVED_DAYS = 14
+_REPORT = Path("edgectl-demo.html")
+_LISTEN = "127.0.0.1:8080"
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
     add_bench(parser)
-    parser.set_defaults(report=Path("edgectl-demo.html"))
+    parser.add_argument("--serve", action="store_true", help="show the home's live dashboard instead, until Ctrl-C")
+    parser.add_argument("--listen", metavar="HOST:PORT", help=f"where --serve listens (default: {_LISTEN})")
+    parser.set_defaults(report=_REPORT)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.serve:
+        return _serve(arguments)
+    if arguments.listen is not None:
+        raise InputError("--listen is the dashboard's address. Add --serve.")
+    return run_bench(_replay(1), arguments, "A synthetic day of a made-up home", [], synthetic=True)
+
+
+def _serve(arguments: argparse.Namespace) -> None:
+    from hil.showroom import checked_web, serve
+
+    if arguments.json or arguments.report is not _REPORT:
+        raise InputError("--serve runs until Ctrl-C and reports nothing. Leave out --json and --report.")
+    web = checked_web(_LISTEN if arguments.listen is None else arguments.listen)
+    serve(_replay(_SERVED_DAYS), web, arguments.period_seconds, arguments.broker)
+
+
+def _replay(days: int) -> "Replay":
     from edgectl.series.clock import instant_s
     from edgectl.site.reader import read_site
     from hil.replay import replay_of
@@ -25,6 +52,5 @@ def run(arguments: argparse.Namespace) -> None:
 
     site = read_site(Path(__file__).parents[1] / "demo.toml")
     start_s = instant_s(_DAY - timedelta(days=_HISTORY_DAYS), 0, site.zone)
-    trace = synthetic_trace(site, start_s, _HISTORY_DAYS + 1, seed=1)
-    replay = replay_of(site, trace, Path("synthetic"), _DAY, 1)
-    run_bench(replay, arguments, "A synthetic day of a made-up home", [], synthetic=True)
+    trace = synthetic_trace(site, start_s, _HISTORY_DAYS + days, seed=1)
+    return replay_of(site, trace, Path("synthetic"), _DAY, days)

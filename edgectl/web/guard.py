@@ -1,0 +1,42 @@
+"""Keeps other sites out. The owner's browser can reach the dashboard, and it runs other sites' code."""
+
+from aiohttp.web import Request
+
+from edgectl.site.web import Web, as_ip, is_loopback, split_host
+
+HEADERS = {
+    "Content-Security-Policy": (
+        "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
+        "base-uri 'none'; form-action 'self'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+    ),
+    "Cross-Origin-Resource-Policy": "same-origin",
+    "Referrer-Policy": "same-origin",
+    "X-Content-Type-Options": "nosniff",
+    "X-Frame-Options": "DENY",
+    "Cache-Control": "no-store",
+    "Server": "edgectl",
+}
+
+_HOME_DOMAINS = (".local", ".home.arpa", ".internal")  # reserved, so nobody on the internet can own one
+
+
+def knows_host(request: Request, web: Web, *, has_token: bool) -> bool:
+    """Against DNS rebinding, where a site points its own name at this address and so becomes the same origin."""
+    host, _ = split_host(request.headers.get("Host", ""))
+    if is_loopback(host):
+        return True
+    if not host or not has_token:
+        return False
+    listed = host == web.host or host in (name.lower() for name in web.hosts)
+    return listed or bool(as_ip(host)) or "." not in host or host.endswith(_HOME_DOMAINS)
+
+
+def is_from_elsewhere(request: Request) -> bool:
+    """Another port of this host is elsewhere too. A link to the page may be followed: the page holds no data."""
+    headers = request.headers
+    if request.method == "GET" and request.path == "/" and headers.get("Sec-Fetch-Dest") == "document":
+        return False
+    if headers.get("Sec-Fetch-Site", "none") not in ("same-origin", "none"):
+        return True
+    own = [f"{scheme}://{headers.get('Host', '').lower()}" for scheme in ("http", "https")]
+    return "Origin" in headers and headers["Origin"].lower() not in own

@@ -1,0 +1,35 @@
+"""What the dashboard needs from the daemon."""
+
+from typing import Any, Protocol
+
+from edgectl.series.series import Series
+from edgectl.site.schema import Site
+
+
+class Home(Protocol):
+    """Every call runs on the daemon's event loop, so each must be cheap."""
+
+    @property
+    def site(self) -> Site: ...
+
+    def seconds_since_cycle(self) -> float: ...
+
+    def status(self) -> dict[str, Any]:
+        """The `state` topic. Its `time` is the only clock that the dashboard knows."""
+
+    def plan(self) -> dict[str, Any] | None:
+        """The `plan` topic."""
+
+    def history(self, start_s: int, end_s: int) -> Series:
+        """By the minute, for at most seven days."""
+
+    def request(self, load_name: str, message: dict[str, Any]) -> None:
+        """Adds or cancels a one-off task. Raises InputError with a message to show."""
+
+    def override(self, message: dict[str, Any]) -> None:
+        """Starts or ends a boost or a pause. Raises InputError with a message to show."""
+
+
+def is_stalled(home: Home) -> bool:
+    """Several periods, as one cycle may wait out its devices' timeouts."""
+    return home.seconds_since_cycle() > max(60, 5 * home.site.control.period_seconds)

@@ -1,0 +1,41 @@
+// The heading, what the owner should know first, and the devices' health.
+
+import { byId, html, notice, setChildren, setText } from "./dom.js";
+import { clock, count, longDay, when } from "./format.js";
+
+const MODES = { starting: "Starting", plan: "On plan", "last plan": "On the last good plan", rule: "On simple rules" };
+
+function notices(status) {
+  const pause = status.overrides[""];
+  const faults = Object.keys(status.faults);
+  return [
+    pause && `Control is paused until ${when(pause.until, status.time)}. Auto under “Whole home” resumes it.`,
+    status.dry_run && "This is a dry run: no device is switched.",
+    status.dimmed && "The network operator is limiting what controllable loads may draw.",
+    faults.length > 0 && `${count(faults.length, "fault")}: ${faults.join(", ")}. See Devices.`,
+  ].filter(Boolean);
+}
+
+function showDevices({ devices, faults }) {
+  const names = [...new Set([...Object.keys(faults), ...devices])];
+  const row = (name) =>
+    name in faults
+      ? html("li", {}, html("b", {}, name), html("span", { class: "bad" }, "✕ Fault"), html("p", { class: "bad" }, faults[name]))
+      : html("li", {}, html("span", {}, name), html("span", { class: "good" }, "✓ In order"));
+  setChildren(byId("device-list"), names.map(row));
+  const healthy = devices.filter((name) => !(name in faults)).length;
+  setText(byId("devices-summary"), devices.length ? `${healthy} of ${devices.length} in order` : "The site has no devices");
+}
+
+export function showHealth(status) {
+  document.title = `${status.site} · edgectl`;
+  setText(byId("site"), status.site);
+  setText(byId("clock"), `${longDay(status.time)}, ${clock(status.time)}`);
+  const paused = "" in status.overrides;
+  const mode = byId("mode");
+  mode.hidden = false;
+  mode.classList.toggle("warn", paused || status.mode !== "plan");
+  setText(mode, paused ? "Paused" : (MODES[status.mode] ?? status.mode));
+  setChildren(byId("notices"), notices(status).map(notice));
+  showDevices(status);
+}
