@@ -9,7 +9,7 @@ import numpy as np
 
 from edgectl.control.rooms import phase_share
 from edgectl.control.thermal import band_c
-from edgectl.daemon.telemetry import topic
+from edgectl.daemon.topics import topic
 from edgectl.series.clock import stamp, wall_seconds
 from edgectl.series.series import Series
 from edgectl.site.loads import Adjustable, Car, Load, Program, TaskLoad, Thermal
@@ -36,7 +36,7 @@ def house_of(folder: Path, replay: Replay, real: Collection[str]) -> dict[str, A
     columns = {name: values for name, values in actual.items() if name not in site.load_columns}
     house: dict[str, Any] = {
         "trace": "trace.csv",
-        "plan_topic": topic(site, "plan"),
+        "plan_topic": topic(site.site.name, "plan"),
         "outside_topic": OUTSIDE_TOPIC * site.needs_outside_c,
         "import_limit_kw": site.grid.most_import_kw,
         "export_limit_kw": site.grid.most_export_kw,

@@ -83,9 +83,10 @@ def wait_for(condition, seconds=120):
 class Listener:
     """Everything that passes a broker."""
 
-    def __init__(self, port):
+    def __init__(self, port, user=None):
         self.messages, subscribed = [], []
         self.client = paho.Client(paho.CallbackAPIVersion.VERSION2)
+        self.client.username_pw_set(user, user and "x")
         self.client.on_connect = lambda client, *_: client.subscribe("#")
         self.client.on_subscribe = lambda *_: subscribed.append(True)
         self.client.on_message = lambda _c, _u, m: self.messages.append((m.topic, m.payload, m.retain))

@@ -18,7 +18,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import asyncio
 
-    from edgectl.daemon.service import serve
+    from edgectl.daemon.start import serve
 
     logging.getLogger("edgectl").setLevel(logging.INFO)
     state_dir = own_state_dir(arguments)

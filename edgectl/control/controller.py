@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from edgectl.control import estimate, progress
+from edgectl.control import estimate, overrides, progress
 from edgectl.control.clamps import Clamps
 from edgectl.control.guide import Guide, guide_for
 from edgectl.control.obedience import Obedience
@@ -51,6 +51,8 @@ class Controller:
         self._given = Commands()
         self.prices: Series | None = None
         self.weather: Series | None = None
+        self.members: list[Series] = []  # of the weather's ensemble
+        self.observed: dict[str, float] = {}  # as the history takes it
         self.accuracy = Accuracy(site.slot_s)
         self.forecast: Forecast | None = None
         self.planned: tuple[Problem, Plan] | None = None
@@ -87,7 +89,9 @@ class Controller:
             steady = last.meter is not None and 0 <= snapshot.time_s - last.time_s <= site.slot_s
             import_kw = last.meter.power_kw if last.meter else 0
             count_import(site, self.state.peak, import_kw, last.time_s if steady else snapshot.time_s, snapshot.time_s)
-        values = estimate.history_values(
+        if self.state.overrides:
+            overrides.expire(site, self.state, snapshot.time_s)
+        self.observed = values = estimate.history_values(
             site,
             snapshot,
             self.state,
@@ -141,7 +145,9 @@ class Controller:
         site, now_s = self.site, self.snapshot.time_s
         start_s = slot_start_s(now_s, site.slot_s, site.zone)
         slots = horizon_slots(site, now_s)
-        self.forecast = ahead = forecast(site, self.history, start_s, slots, site.planner.scenarios, self.weather)
+        self.forecast = ahead = forecast(
+            site, self.history, start_s, slots, site.planner.scenarios, self.weather, self.members
+        )
         self.accuracy.predicted(start_s, ahead.probability, ahead.columns)
         prices = prices_ahead(site, self.prices, start_s, slots + DAY_S // site.slot_s)
         if np.isnan(prices.buy + prices.sell).any():
@@ -180,7 +186,10 @@ class Controller:
             self.obedience.distrusted(giving=True),
             self.obedience.distrusted(giving=False),
         )
-        decision = regulate(self.site, self._guide_now(), self.state, situation)
+        guide = (
+            overrides.guided(self.site, self.state, self._guide_now()) if self.state.overrides else self._guide_now()
+        )
+        decision = regulate(self.site, guide, self.state, situation)
         self.commands = commands = decision.commands
         if not in_effect:
             return commands
@@ -215,10 +224,9 @@ class Controller:
 
     def _fixed_levels(self) -> dict[str, float]:
         if not self._is_lost_in_time:
-            return {}
-        return {load.name: self.state.of(load.name).level for load in self.site.load} | safe_levels(
-            self.site, self.state
-        )
+            return overrides.levels(self.site, self.state)
+        standing = {load.name: self.state.of(load.name).level for load in self.site.load}
+        return standing | safe_levels(self.site, self.state)
 
     @property
     def mode(self) -> Literal["plan", "last plan", "rule", "starting"]:

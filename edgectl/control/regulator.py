@@ -77,7 +77,9 @@ class _Cycle:
         levels = {name: given.level for name, given in granted.items()}
         for load in site.load:  # a relay that does not answer stays as it is, until its task is done or over
             progress = self.state.of(load.name)
-            if load.name not in levels:
+            if load.name not in levels and self.situation.fixed_levels.get(load.name) == 0:
+                levels[load.name] = 0
+            elif load.name not in levels:
                 levels[load.name] = progress.level * may_run_unseen(site, load, progress, self.now_s)
         urgent = frozenset(name for name, given in granted.items() if given.claim == Claim.URGENT)
         shed = {name for name, wanted in self.wishes.items() if wanted.level and not levels[name]}

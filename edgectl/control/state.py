@@ -1,8 +1,12 @@
 """What must survive a restart. The store keeps it as JSON, so a new field needs a default."""
 
+from typing import Literal
+
 import msgspec
 
 from edgectl.site.occurrences import Occurrence
+
+WHOLE_SITE = ""  # in place of an asset's name
 
 
 class Done(msgspec.Struct, array_like=True):
@@ -49,6 +53,20 @@ class DeviceMemory(msgspec.Struct, omit_defaults=True):
     writes: dict[str, int] = {}  # on that day, to each point in flash
 
 
+class Request(msgspec.Struct, array_like=True):
+    """A one-off task that was asked for while running."""
+
+    start_s: int
+    by_s: int
+    energy_kwh: float | None
+
+
+class Override(msgspec.Struct, array_like=True):
+    action: Literal["boost", "pause"]
+    from_s: float
+    until_s: float
+
+
 class Peak(msgspec.Struct, omit_defaults=True):
     month: int = 0
     highest_kw: float = 0
@@ -60,12 +78,18 @@ class State(msgspec.Struct):
     assets: dict[str, Progress] = {}
     peak: Peak = msgspec.field(default_factory=Peak)
     devices: dict[str, DeviceMemory] = {}
+    requests: dict[str, list[Request]] = {}
+    overrides: dict[str, Override] = {}
+    totals: dict[str, float] = {}
 
     def memory_of(self, name: str) -> DeviceMemory:
         return self.devices.setdefault(name, DeviceMemory())
 
     def shift_clock(self, seconds: float) -> None:
         """The clock was set. What was measured as a time since then must move with it."""
+        for override in self.overrides.values():
+            override.from_s += seconds
+            override.until_s += seconds
         for progress in self.assets.values():
             progress.changed_s += seconds
             progress.shed_s += seconds

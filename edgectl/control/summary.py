@@ -12,6 +12,11 @@ from edgectl.series.series import Floats
 from edgectl.site.schema import Site
 
 
+def _edges(values: Floats) -> list[list[float]]:
+    """Each slot's lowest and highest value over the scenarios."""
+    return list((np.round([values.min(axis=0), values.max(axis=0)], 3).T + 0.0).tolist())
+
+
 def summarise(site: Site, problem: Problem, plan: Plan, names: list[str]) -> dict[str, Any]:
     """Totals are expected values. `slots` follow the likeliest of the scenarios, whose `names` are given."""
     outcome, scenario = plan.outcome, problem.likeliest
@@ -30,11 +35,14 @@ def summarise(site: Site, problem: Problem, plan: Plan, names: list[str]) -> dic
     }
     columns = {key: listed(values) for key, values in flat.items()}
     groups = {key: {name: listed(values) for name, values in group.items()} for key, group in nested.items()}
+    band = {"grid_kw": _edges(outcome.grid_kw), "pv_kw": _edges(generated_kw)}
+    soc_band = {name: _edges(values) for name, values in outcome.soc.items()}
     explainer = Explainer(problem, plan, site.zone)
     slots = [
         {"time": stamp(problem.start_s + slot * problem.slot_s, site.zone)}
         | {key: values[slot] for key, values in columns.items()}
         | {key: {name: values[slot] for name, values in group.items()} for key, group in groups.items()}
+        | {"band": {key: x[slot] for key, x in band.items()} | {"soc": {n: x[slot] for n, x in soc_band.items()}}}
         | {"reasons": explainer.reasons(slot)}
         for slot in range(problem.slots)
     ]

@@ -41,9 +41,8 @@ def wish(
 ) -> Wish:
     """A `fixed` level takes the place of the plan's and of the load's own needs."""
     progress = state.of(load.name)
-    if fixed is not None:
-        power_kw = fixed * load.power_kw
-        return Wish(power_kw, fixed, power_kw if isinstance(load, Program | Adjustable) else load.min_kw, Claim.URGENT)
+    if fixed is not None and isinstance(load, Program | Adjustable):
+        return Wish(fixed * load.power_kw, fixed, fixed * load.power_kw, Claim.URGENT)
     if isinstance(load, Program):
         return _program(site, load, state, guide, now_s)
     if isinstance(load, Adjustable):
@@ -52,7 +51,9 @@ def wish(
         power_kw = level * (drawn_kw / progress.level if progress.level else load.power_kw)
         hold_s = 60 if level and not progress.level else math.inf  # its demand shows only once it is on
         return Wish(power_kw, level, power_kw * load.min_fraction / (level or 1), Claim.HELD, hold_s)
-    if isinstance(load, Thermal):
+    if fixed is not None:
+        wanted = _at(load, fixed * load.power_kw, Claim.URGENT)
+    elif isinstance(load, Thermal):
         wanted = _thermal(site, load, progress, guide, now_s)
     else:
         wanted = _energy(site, load, progress, guide, now_s)
@@ -167,8 +168,6 @@ def _thermal(site: Site, load: Thermal, progress: Progress, guide: Guide, now_s:
         power_kw = load.power_kw * (spare_k < (swing_k if progress.level else 0))
     else:
         # The far edge of the band may be passed to be ready for the next one, but never the highest of the day.
-        ceiling_k = max([load.max_c, *(band.max_c for band in load.comfort)]) - temperature_c
-        floor_k = temperature_c - min([load.min_c, *(band.min_c for band in load.comfort)])
-        room_k = floor_k if load.mode == "cooling" else ceiling_k
+        room_k = load.spare_k(temperature_c)
         power_kw = guide.load_kw.get(load.name, 0) * (room_k > (0 if progress.level else swing_k))
     return _at(load, power_kw, hold_s=_THERMOSTAT_CHECK_S)

@@ -1,15 +1,15 @@
 """Keeps a copy of the site file that last worked, so that a damaged one does not leave the home uncontrolled."""
 
 import contextlib
-import hashlib
 import json
 import os
 from pathlib import Path
 
 import tomli_w
 
+from edgectl.daemon.files import keep_by_content, write_whole
 from edgectl.errors import InputError
-from edgectl.site.reader import LIMIT_MB, file_keys, read_site, to_document
+from edgectl.site.reader import file_keys, read_site, to_document
 from edgectl.site.schema import Site
 
 FILE_NAME = "site.good.toml"
@@ -43,30 +43,10 @@ def keep(site: Site, path: Path, state_dir: Path) -> None:
     with contextlib.suppress(OSError):  # a full disk is reported by the store
         for table, key in file_keys(document):
             if key == "profile":
-                table[key] = str(_keep_by_content(Path(table[key]), state_dir, "profile").absolute())
+                table[key] = str(keep_by_content(Path(table[key]), state_dir, "profile").absolute())
         write_whole(state_dir / FILE_NAME, _heading(path) + tomli_w.dumps(document).encode())
 
 
 def keep_damaged(path: Path, state_dir: Path) -> None:
     with contextlib.suppress(OSError):
-        _keep_by_content(path, state_dir, "site.damaged")
-
-
-def _keep_by_content(source: Path, folder: Path, stem: str) -> Path:
-    with source.open("rb") as file:
-        content = file.read(LIMIT_MB * 2**20)
-    target = folder / f"{stem}-{hashlib.sha256(content).hexdigest()[:8]}.toml"
-    write_whole(target, content)
-    return target
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """All or nothing, and only if it differs."""
-    if path.exists() and path.read_bytes() == content:
-        return
-    draft = path.with_suffix(".draft")
-    with draft.open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    draft.replace(path)
+        keep_by_content(path, state_dir, "site.damaged")

@@ -2,32 +2,28 @@
 
 import asyncio
 import logging
-import signal
 from dataclasses import replace
 from pathlib import Path
 
+from edgectl.control import ledger
 from edgectl.control.controller import Controller
-from edgectl.control.offline import WEATHER_COLUMNS
-from edgectl.daemon import last_good
-from edgectl.daemon.bench_clock import BenchClock
-from edgectl.daemon.clock import Clock, RealClock, SlotTrigger
-from edgectl.daemon.feed import FileFeed
+from edgectl.daemon.clock import Clock, SlotTrigger
+from edgectl.daemon.dashboard import DashboardKeeper
+from edgectl.daemon.desk import Desk, site_in_force
 from edgectl.daemon.planning import Planning
+from edgectl.daemon.remote import Remote
+from edgectl.daemon.revisions import Revisions
 from edgectl.daemon.saving import Saving
-from edgectl.daemon.status_socket import answering
 from edgectl.daemon.store import Store
 from edgectl.daemon.systemd import notify
-from edgectl.daemon.telemetry import Telemetry, topic
+from edgectl.daemon.telemetry import Telemetry
 from edgectl.daemon.timekeeper import Moment, Timekeeper
 from edgectl.devices.mqtt import MqttLink
 from edgectl.devices.plant import Plant
+from edgectl.feeds.hub import Feeds
 from edgectl.forecast.history import KEPT_DAYS, History
-from edgectl.planner.solve import check_size
 from edgectl.series.clock import DAY_S, is_set, slot_start_s, stamp
-from edgectl.site.doubts import warnings
 from edgectl.site.schema import Site
-from edgectl.site.tariff import PRICE_COLUMNS
-from edgectl.site.wiring import as_wired
 
 _LONGEST_PATIENCE_S = 1
 _EARLY_S = 0.01  # a cycle this early is that period's own
@@ -35,49 +31,27 @@ _EARLY_S = 0.01  # a cycle this early is that period's own
 log = logging.getLogger(__name__)
 
 
-async def serve(path: Path, state_dir: Path, *, dry_run: bool, bench_socket: Path | None = None) -> None:
-    """Runs until SIGTERM or SIGINT."""
-    written, site_fault = last_good.read_or_fall_back(path, state_dir)
-    site = as_wired(written)
-    check_size(site.horizon_slots, site.planner.scenarios, len(site.load) + len(site.battery))
-    for doubt in warnings(written):
-        log.warning("%s", doubt)
-    store = Store(state_dir)
-    mqtt = MqttLink(site.mqtt, will=(topic(site, "status"), "offline")) if site.mqtt else None
-    bench = BenchClock(mqtt) if bench_socket else None
-    if bench and bench_socket:
-        await bench.connect(bench_socket)
-    daemon = Daemon(site, store, mqtt, bench or RealClock(), dry_run=dry_run)
-    daemon.site_fault = site_fault
-    if site_fault:
-        last_good.keep_damaged(path, state_dir)
-    else:
-        last_good.keep(written, path, state_dir)
-    if bench:
-        bench.until_idle = daemon.planning.until_idle
-    running = asyncio.create_task(daemon.run())
-    for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, running.cancel)
-    try:
-        async with answering(state_dir, daemon.telemetry.report):
-            await asyncio.wait([running])
-        if not running.cancelled():
-            running.result()
-    finally:
-        await daemon.hand_back()
-        store.close()
-
-
 class Daemon:
-    def __init__(self, site: Site, store: Store, mqtt: MqttLink | None, clock: Clock, *, dry_run: bool) -> None:
-        self._site, self._store, self._mqtt, self._clock, self._dry_run = site, store, mqtt, clock, dry_run
-        self._timekeeper = Timekeeper(clock.now_s(), clock.steady_s())
-        self._controller = Controller(site, self._history(clock.now_s()), store.state, ideal=False)
+    def __init__(
+        self, file: Site, store: Store, state_dir: Path, mqtt: MqttLink | None, clock: Clock, *, dry_run: bool
+    ) -> None:
+        self._store, self._mqtt, self._clock, self._dry_run = store, mqtt, clock, dry_run
+        revisions = Revisions(file, state_dir)
+        self._site = site = site_in_force(revisions, store)  # for what no remote change can touch
+        self._timekeeper, self._cycled_s = Timekeeper(clock.now_s(), clock.steady_s()), clock.steady_s()
+        self._controller = controller = Controller(site, self._history(clock.now_s()), store.state, ideal=False)
+        self._ledger = ledger.Ledger(controller)
         self._plant = Plant(site, mqtt, store.state, dry_run=dry_run)
-        self.telemetry = Telemetry(self._controller, mqtt, dry_run=dry_run)
-        self._prices = FileFeed(site, site.tariff.series, PRICE_COLUMNS)
-        self._weather = FileFeed(site, site.weather.series, WEATHER_COLUMNS)
-        self.planning = Planning(self._controller, self._planned)
+        self._feeds = Feeds(site, state_dir, mqtt)
+        self.telemetry = Telemetry(controller, self._ledger, mqtt, self._plant.names, dry_run=dry_run)
+        self.telemetry.revision = revisions.number
+        self.planning = Planning(controller, self._planned)
+        self.desk = Desk(
+            controller, revisions, store, self.telemetry, self._told, lambda: clock.steady_s() - self._cycled_s
+        )
+        if mqtt:
+            Remote(self.desk, mqtt, lambda message: self._feeds.push_prices(message, self.desk.now_s))
+        self._dashboard = DashboardKeeper(self.desk)
         self._saving = Saving(store, site.slot_s)
         self._wake = asyncio.Event()
         self._patience_s = min(site.control.period_seconds / 2, _LONGEST_PATIENCE_S) if clock.is_real else None
@@ -86,7 +60,21 @@ class Daemon:
     def _history(self, now_s: float) -> History:
         site = self._site
         slot_s = slot_start_s(now_s, site.slot_s, site.zone)
-        return History(site.slot_s, slot_s, self._store.history(slot_s - KEPT_DAYS * DAY_S, slot_s))
+        past = self._store.history(slot_s - KEPT_DAYS * DAY_S, slot_s)
+        columns = {name: values for name, values in past.columns.items() if name not in ledger.COLUMNS}
+        return History(site.slot_s, slot_s, replace(past, columns=columns))
+
+    async def until_idle(self) -> None:
+        await self._feeds.until_idle()
+        await self.planning.until_idle()
+
+    def _told(self) -> None:
+        """Someone has asked for something. It is stored before they are answered."""
+        self._feeds.site = self._controller.site
+        self._saving.save_if_due(self._clock.steady_s())
+        self.planning.plan_now()
+        self.telemetry.hurry()
+        self._wake.set()
 
     async def run(self) -> None:
         clock, period_s = self._clock, self._site.control.period_seconds
@@ -103,7 +91,9 @@ class Daemon:
             steady_s = clock.steady_s()
             moment = self._timekeeper.tell(clock.now_s(), steady_s)
             now_s, hold_s = moment.now_s, await self._cycle(moment, steady_s)
+            self._cycled_s = steady_s
             notify("WATCHDOG=1")
+            await self._dashboard.keep_up(steady_s)
             next_s = min(((now_s + _EARLY_S) // period_s + 1) * period_s, now_s + max(hold_s, 0.1))
             await clock.sleep_until(next_s - (now_s - steady_s), self._wake)
 
@@ -128,7 +118,7 @@ class Daemon:
         self._schedule()  # afresh, as it may be waiting for a time that is years away; it then fires once
 
     async def _cycle(self, moment: Moment, steady_s: float) -> float:
-        controller, plant, now_s = self._controller, self._plant, moment.now_s
+        controller, plant, feeds, now_s = self._controller, self._plant, self._feeds, moment.now_s
         if jumped := moment.jumped_from_s is not None or moment.was_disturbed:
             self._follow_clock(moment)
         snapshot = replace(await plant.read(steady_s, self._patience_s), time_s=now_s)
@@ -136,15 +126,15 @@ class Daemon:
         for miss in news.misses:
             deadline = stamp(miss.closes_s, self._site.zone)
             log.warning("%s missed %.2f kWh by %s", miss.load, miss.missing_kwh, deadline)
-        if news.row:
-            self._saving.add(news.row)
-        self._prices.refresh()
-        self._weather.refresh()
-        controller.prices, controller.weather = self._prices.series, self._weather.series
+        if is_set(now_s):
+            feeds.poll(now_s)
+            controller.prices, controller.weather, controller.members = feeds.prices, feeds.weather, feeds.members
+            for row in filter(None, (news.row, self._ledger.add())):
+                self._saving.add(row)
         plugged = [reading.plugged for reading in snapshot.loads.values() if reading.plugged is not None]
         if is_set(now_s) and not jumped:
             batteries = set(controller.snapshot.batteries)
-            self.planning.start_if_due((batteries, plugged, self._prices.revision, self._weather.revision))
+            self.planning.start_if_due((batteries, plugged, feeds.revision))
 
         commands = controller.decide(self._site.control.period_seconds, in_effect=not self._dry_run)
         orders = plant.orders(commands, int(now_s // DAY_S))
@@ -162,12 +152,13 @@ class Daemon:
             "store": self._saving.fault or self._store.fault,
             "site file": self.site_fault,
             "clock": not is_set(controller.snapshot.time_s) and "it is not set, so loads are in their safe state",
-            "prices": self._prices.fault,
-            "weather": self._weather.fault,
+            "offload": self.planning.offload_fault,
+            "remote configuration": self.desk.revisions.fault,
+            "web": self._dashboard.fault,
             "mqtt": self._mqtt and self._mqtt.fault,
         }
         devices = controller.obedience.faults | controller.clamps.faults | self._plant.faults
-        return devices | {name: fault for name, fault in own.items() if fault}
+        return devices | self._feeds.faults | {name: fault for name, fault in own.items() if fault}
 
     async def hand_back(self) -> None:
         notify("STOPPING=1")
@@ -179,6 +170,8 @@ class Daemon:
             if fault:
                 log.warning("%s may not have been handed back: %s", name, fault)
         self._saving.save()
+        await self._dashboard.close()
+        await self._feeds.close()
         if self._mqtt:
             self.telemetry.status("offline")
             await self._mqtt.close()

@@ -27,7 +27,7 @@ class MqttLink:
     def __init__(self, settings: Mqtt, will: tuple[str, str] | None = None) -> None:
         self._address = (settings.address.place, settings.address.port)
         self._loop = asyncio.get_running_loop()
-        self._handlers: dict[str, list[Handler]] = {}
+        self._handlers: dict[str, list[tuple[Handler, bool]]] = {}
         self._retained: dict[str, str] = {}
         self._greeters: list[Callable[[], None]] = []
         self._connected = asyncio.Event()
@@ -66,8 +66,8 @@ class MqttLink:
             await asyncio.wait_for(self._connected.wait(), timeout_s)
         return self._connected.is_set()
 
-    def subscribe(self, topic: str, handler: Handler) -> None:
-        self._handlers.setdefault(topic, []).append(handler)
+    def subscribe(self, topic: str, handler: Handler, *, takes_oversized: bool = False) -> None:
+        self._handlers.setdefault(topic, []).append((handler, takes_oversized))
 
     def on_each_connect(self, greeter: Callable[[], None]) -> None:
         self._greeters.append(greeter)
@@ -102,8 +102,8 @@ class MqttLink:
         self.fault = why or self.fault or "the broker has gone"
 
     def _on_message(self, message: MQTTMessage) -> None:
-        if len(message.payload) <= MAX_PAYLOAD_BYTES:
-            for handler in self._handlers.get(message.topic, ()):
+        for handler, takes_oversized in self._handlers.get(message.topic, ()):
+            if takes_oversized or len(message.payload) <= MAX_PAYLOAD_BYTES:
                 handler(bytes(message.payload), message.retain)
 
 

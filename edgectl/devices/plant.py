@@ -50,6 +50,10 @@ class Plant:
         self._load_actions = {load.name: _action_for(load) for load in site.load}
 
     @property
+    def names(self) -> list[str]:
+        return list(self._channels)
+
+    @property
     def faults(self) -> dict[str, str]:
         return {name: channel.fault for name, channel in self._channels.items() if channel.fault}
 

@@ -5,6 +5,7 @@ from itertools import pairwise
 
 from edgectl.series.clock import DAY_S, stamp
 from edgectl.site.address import Address
+from edgectl.site.feeds import feed_faults
 from edgectl.site.loads import Program, TaskLoad, Thermal
 from edgectl.site.occurrences import one_offs
 from edgectl.site.schema import ASSET_ROLES, Site
@@ -25,6 +26,7 @@ def faults(site: Site) -> Iterator[Fault]:
             if len(set(phases)) < len(phases) or max(phases, default=1) > site.grid.phase_count:
                 cure = f"Name each at most once, from 1 to {site.grid.phase_count}"
                 yield f"{table}[{index}].on_phases", f"{list(phases)} are not phases of this home. {cure}"
+    yield from feed_faults(site)
     for name in (site.grid.dimming and site.grid.dimming.loads) or ():
         if name not in (names := [load.name for load in site.load]):
             yield "grid.dimming.loads", f"there is no load named {name!r}. Name some of {', '.join(names)}"
@@ -78,8 +80,9 @@ def wiring_faults(site: Site) -> Iterator[Fault]:
     for index, battery in enumerate(site.battery):
         if site.grid.watches_phases and not battery.on_phases:
             yield f"battery[{index}].on_phases", "the fuse of each phase needs it. Write [1, 2, 3], or its one phase"
-    if site.tariff.columns_needed(set()) and not site.tariff.series:
-        yield "tariff", "the daemon needs prices. Give a fixed buy price, or a file of prices as series"
+    has_source = site.tariff.series or site.tariff.feed or (site.mqtt and site.mqtt.remote_config)
+    if site.tariff.columns_needed(set()) and not has_source:
+        yield "tariff", "the daemon needs prices. Give a fixed buy price, a feed, or a file of prices as series"
     if site.needs_outside_c and site.weather.outside_c is None:
         yield "weather.outside_c", "heating and cooling need it, for when no sensor or forecast answers. Add it"
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from edgectl.profiles.schema import RoleName
 from edgectl.site.consistency import wiring_faults
 from edgectl.site.device import Device
+from edgectl.site.feeds import describe_feeds
 from edgectl.site.loads import Adjustable, Car, Load, Program, TaskLoad, Thermal
 from edgectl.site.schema import Battery, Site
 from edgectl.site.tariff import Rule
@@ -55,7 +56,13 @@ def describe(site: Site) -> Iterator[tuple[str, str]]:
         for task in load.once if isinstance(load, TaskLoad) else ():
             yield "", f"once between {task.start:%F %R} and {task.by:%F %R}"
     if site.mqtt:
-        yield "mqtt", site.mqtt.url
+        extras = ", takes remote configuration" * site.mqtt.remote_config
+        yield "mqtt", f"{site.mqtt.url}{extras}{', announced to Home Assistant' * site.mqtt.home_assistant}"
+    yield from describe_feeds(site)
+    if site.offload:
+        yield "offload", f"plans are solved at {site.offload.url}{', else here' * site.offload.fallback}"
+    if site.web:
+        yield "web", f"the dashboard listens on {site.web.listen}"
 
 
 def daemon_needs(site: Site) -> list[str]:

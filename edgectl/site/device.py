@@ -87,6 +87,9 @@ class Device(Table, frozen=True, kw_only=True):
         if self.command_topic:
             check_topic("command_topic", self.command_topic)
 
+    def __hash__(self) -> int:
+        return hash((self.profile, self.url, self.topic))  # `options` has none
+
     @property
     def spec(self) -> Profile:
         return read_profile(self.profile)

@@ -30,8 +30,8 @@ def warnings(site: Site) -> Iterator[str]:
         if isinstance(load, Thermal) and load.mode == "heating" and load.device and not load.safe_state:
             yield f'{load.name} stops heating when edgectl stops. If it has its own thermostat, set safe_state = "on"'
     yield from _of_devices(site)
-    if site.web or (site.mqtt and site.mqtt.remote_config):
-        yield "[web] and mqtt.remote_config are accepted, but this release serves neither"
+    if site.mqtt and site.mqtt.remote_config and not (site.mqtt.username or site.mqtt.cert_file):
+        yield "remote_config is on with no login, so anyone who reaches the broker can steer this home"
 
 
 def _of_devices(site: Site) -> Iterator[str]:

@@ -263,6 +263,17 @@ class Thermal(_Load, frozen=True, kw_only=True, tag="thermal"):
         return 18.0 if self.ambient_c is None and self.mode == "hot_water" else self.ambient_c
 
     @property
+    def furthest_c(self) -> float:
+        """The far edge of all its bands: the hottest that it may heat to, or the coldest that it may cool to."""
+        if self.mode == "cooling":
+            return min([self.min_c, *(band.min_c for band in self.comfort)])
+        return max([self.max_c, *(band.max_c for band in self.comfort)])
+
+    def spare_k(self, temperature_c: float) -> float:
+        """How far it is from there."""
+        return (self.furthest_c - temperature_c) * (-1 if self.mode == "cooling" else 1)
+
+    @property
     def start_c(self) -> float:
         return (self.min_c + self.max_c) / 2 if self.initial_c is None else self.initial_c
 

@@ -24,7 +24,7 @@ class BadKey(Exception):
 
     def __init__(self, key: str, message: str) -> None:
         super().__init__(f"{key}: {message}{'.' * (message[-1] != '?')}")
-        self.key = key
+        self.key, self.message = key, message
 
 
 def read_site(path: Path, *, wired: bool = False) -> Site:

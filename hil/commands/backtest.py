@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from edgectl.planner.solve import check_size
+    from edgectl.planner.size import check_size
     from edgectl.site.reader import read_site
     from hil.backtest import CONTROLLERS, backtest
     from hil.pages import replay_page

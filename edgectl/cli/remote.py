@@ -1,0 +1,166 @@
+"""Configure and steer a running daemon over MQTT."""
+
+import argparse
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from edgectl.cli.output import add_output, print_json
+from edgectl.errors import InputError
+
+if TYPE_CHECKING:
+    from edgectl.site.schema import Mqtt
+
+_FILES = ("password_file", "ca_file", "cert_file", "key_file")
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    shared = argparse.ArgumentParser(add_help=False)
+    shared.add_argument(
+        "--site", type=Path, metavar="FILE", help="take name and broker from it (default: the service's)"
+    )
+    shared.add_argument("--broker", metavar="URL", help="instead of a site file")
+    shared.add_argument("--name", help="of the site (default: the file's, else home)")
+    shared.add_argument("--username", help="its password is in --password-file or EDGECTL_MQTT_PASSWORD")
+    for key in _FILES:
+        shared.add_argument(f"--{key.replace('_', '-')}", metavar="FILE")
+    shared.add_argument("--timeout-seconds", type=float, default=10, metavar="S")
+    add_output(shared, report=False)
+    verbs = parser.add_subparsers(dest="verb", metavar="VERB", required=True)
+
+    def verb(name: str, text: str) -> argparse.ArgumentParser:
+        return verbs.add_parser(name, help=text, description=text, parents=[shared])
+
+    verb("get", "show the configuration in force")
+    change = verb("set", "change keys, all or none")
+    change.add_argument(
+        "changes", nargs="+", metavar="KEY=VALUE", help="like load.dryer.window=10:00-16:00; or one JSON patch"
+    )
+    change.add_argument("--revision", type=int, metavar="N", help="only if this is still the revision")
+    verb("rollback", "return to an earlier revision").add_argument(
+        "to", nargs="?", default="previous", help="a number, previous or file"
+    )
+    task = verb("request", "give a load a one-off task")
+    task.add_argument("load", metavar="LOAD")
+    task.add_argument("--by", metavar="TIME", help="like 18:30 or 2026-06-21T18:30")
+    task.add_argument("--start", metavar="TIME", help="default: now")
+    task.add_argument("--energy-kwh", type=float, metavar="KWH")
+    task.add_argument("--cancel", action="store_true", default=None)
+    manual = verb("override", "boost or pause for a while")
+    manual.add_argument("action", choices=("boost", "pause", "auto"))
+    manual.add_argument("asset", nargs="?", metavar="ASSET", help="default: the whole site")
+    manual.add_argument("--minutes", type=float, metavar="M", help="default: 60")
+    verb("prices", "push prices").add_argument(
+        "series", type=Path, metavar="FILE", help="CSV with time, and price, buy or sell"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    import asyncio
+
+    asyncio.run(_run(arguments))
+
+
+async def _run(arguments: argparse.Namespace) -> None:
+    import tomli_w
+
+    from edgectl.daemon.remote_client import connected
+    from edgectl.daemon.topics import level
+
+    def given(*keys: str) -> dict[str, Any]:
+        return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+
+    async with connected(*_broker(arguments), arguments.timeout_seconds) as client:
+        config = await client.config()
+        match arguments.verb:
+            case "get" if arguments.json:
+                return print_json(config)
+            case "get":
+                changed = ", ".join(config["changed"]) or "nothing"
+                return print(
+                    f"# Revision {config['revision']}. Changed remotely: {changed}\n{tomli_w.dumps(config['config'])}"
+                )
+            case "set":
+                answer = await client.ask("config/set", {"patch": _patch(arguments.changes)} | given("revision"))
+            case "rollback":
+                answer = await client.ask(
+                    "config/set", {"rollback": int(arguments.to) if arguments.to.isdecimal() else arguments.to}
+                )
+            case "request":
+                if arguments.load not in (names := [load["name"] for load in config["config"].get("load", ())]):
+                    raise InputError(f"there is no load {arguments.load!r}. There are: {', '.join(names) or 'none'}.")
+                answer = await client.ask(
+                    f"load/{level(arguments.load)}/request", given("by", "start", "energy_kwh", "cancel")
+                )
+            case "override":
+                answer = await client.ask("override", given("action", "asset", "minutes"))
+            case _:
+                answer = await client.ask("prices/set", {"prices": _prices(arguments.series, config["config"]["site"])})
+    if arguments.json:
+        print_json(answer)
+    elif answer["ok"]:
+        print(f"Done. The configuration is at revision {answer['revision']}.")
+    if not answer["ok"]:
+        raise InputError(f"refused: {answer['error']}")
+    return None
+
+
+def _broker(arguments: argparse.Namespace) -> "tuple[Mqtt, str]":
+    from msgspec.structs import asdict
+
+    from edgectl.site.reader import read_site
+    from edgectl.site.schema import Mqtt
+
+    settings, name = {}, "home"
+    if arguments.site or not arguments.broker:
+        site = read_site(arguments.site or Path("/etc/edgectl/site.toml"))
+        settings, name = asdict(site.mqtt) if site.mqtt else {}, site.site.name
+    flags = {key: getattr(arguments, key) for key in ("username", *_FILES)} | {"url": arguments.broker}
+    settings |= {key: value for key, value in flags.items() if value}
+    if "url" not in settings:
+        raise InputError("the site file has no [mqtt] table. Give --broker.")
+    try:
+        return Mqtt(**settings), arguments.name or name
+    except ValueError as error:
+        raise InputError(f"{str(error).replace('`', '')}.") from None
+
+
+def _patch(words: list[str]) -> Any:
+    def value_of(text: str) -> Any:
+        try:
+            return json.loads(text)
+        except ValueError as error:
+            if text.lstrip()[:1] in ("[", "{"):
+                raise InputError(f"{text[:60]} is not valid JSON: {error}.") from None
+            return text
+
+    if len(words) == 1 and words[0].lstrip().startswith("{"):
+        return value_of(words[0])
+    patch: dict[str, Any] = {}
+    for word in words:
+        path, equals, text = word.partition("=")
+        table, _, rest = path.partition(".")
+        asset, _, key = rest.rpartition(".")  # a name may hold dots
+        if not (equals and key):
+            raise InputError(f"{word!r} is not like tariff.sell=0.07 or load.dryer.window=10:00-16:00.")
+        keys = patch.setdefault(table, {})
+        (keys.setdefault(asset, {}) if asset else keys)[key] = value_of(text)
+    return patch
+
+
+def _prices(path: Path, identity: dict[str, Any]) -> list[dict[str, Any]]:
+    import math
+    from zoneinfo import ZoneInfo
+
+    from edgectl.series.clock import stamp
+    from edgectl.series.reader import read_series
+
+    zone = ZoneInfo(identity["timezone"])
+    series = read_series(path, zone, 60 * identity.get("slot_minutes", 15))
+    if not (names := [name for name in ("price", "buy", "sell") if name in series.columns]):
+        raise InputError(f"{path}: it has none of the columns price, buy and sell. Add one.")
+    rows = []
+    for row, time_s in enumerate(series.times_s):
+        if values := {name: x for name in names if math.isfinite(x := float(series.columns[name][row]))}:
+            rows.append({"time": stamp(time_s, zone), "end": stamp(time_s + series.step_s, zone)} | values)
+    return rows

@@ -1,0 +1,64 @@
+"""The running home as dashboard and remote control see it: what can be asked of it, and told of it."""
+
+from collections.abc import Callable
+from typing import Any
+
+from edgectl.control.controller import Controller
+from edgectl.daemon import wishes
+from edgectl.daemon.revisions import Revisions
+from edgectl.daemon.store import Store
+from edgectl.daemon.telemetry import Telemetry
+from edgectl.series.series import Series
+from edgectl.site.schema import Site
+from edgectl.site.wiring import as_wired
+
+
+def site_in_force(revisions: Revisions, store: Store) -> Site:
+    return as_wired(wishes.with_requests(revisions.site, store.state))
+
+
+class Desk:
+    def __init__(
+        self,
+        controller: Controller,
+        revisions: Revisions,
+        store: Store,
+        telemetry: Telemetry,
+        on_change: Callable[[], None],
+        seconds_since_cycle: Callable[[], float],
+    ) -> None:
+        self._controller, self._store, self._telemetry, self._on_change = controller, store, telemetry, on_change
+        self.revisions, self._seconds_since_cycle = revisions, seconds_since_cycle
+
+    @property
+    def site(self) -> Site:
+        return self._controller.site
+
+    @property
+    def now_s(self) -> float:
+        return self._controller.snapshot.time_s
+
+    def seconds_since_cycle(self) -> float:
+        return self._seconds_since_cycle()
+
+    def status(self) -> dict[str, Any]:
+        return self._telemetry.report()
+
+    def plan(self) -> dict[str, Any] | None:
+        return self._telemetry.last_plan
+
+    def history(self, start_s: int, end_s: int) -> Series:
+        return self._store.history(start_s, end_s)
+
+    def request(self, load_name: str, message: dict[str, Any]) -> None:
+        wishes.request(as_wired(self.revisions.site), self._store.state, load_name, message, self.now_s)
+        self.take_effect()
+
+    def override(self, message: dict[str, Any]) -> None:
+        wishes.override(as_wired(self.revisions.site), self._store.state, message, self.now_s)
+        self.take_effect()
+
+    def take_effect(self) -> None:
+        self._controller.site = site_in_force(self.revisions, self._store)
+        self._telemetry.revision = self.revisions.number
+        self._on_change()

@@ -1,0 +1,51 @@
+"""Puts the daemon together, runs it until a signal comes, and takes it down."""
+
+import asyncio
+import logging
+import signal
+from pathlib import Path
+
+from edgectl.daemon import last_good
+from edgectl.daemon.bench_clock import BenchClock
+from edgectl.daemon.clock import RealClock
+from edgectl.daemon.service import Daemon
+from edgectl.daemon.status_socket import answering
+from edgectl.daemon.store import Store
+from edgectl.daemon.topics import topic
+from edgectl.devices.mqtt import MqttLink
+from edgectl.planner.size import check_size
+from edgectl.site.doubts import warnings
+
+log = logging.getLogger(__name__)
+
+
+async def serve(path: Path, state_dir: Path, *, dry_run: bool, bench_socket: Path | None = None) -> None:
+    """Runs until SIGTERM or SIGINT."""
+    site, site_fault = last_good.read_or_fall_back(path, state_dir)
+    check_size(site.horizon_slots, site.planner.scenarios, len(site.load) + len(site.battery))
+    for doubt in warnings(site):
+        log.warning("%s", doubt)
+    store = Store(state_dir)
+    mqtt = MqttLink(site.mqtt, will=(topic(site.site.name, "status"), "offline")) if site.mqtt else None
+    bench = BenchClock(mqtt) if bench_socket else None
+    if bench and bench_socket:
+        await bench.connect(bench_socket)
+    daemon = Daemon(site, store, state_dir, mqtt, bench or RealClock(), dry_run=dry_run)
+    daemon.site_fault = site_fault
+    if site_fault:
+        last_good.keep_damaged(path, state_dir)
+    else:
+        last_good.keep(site, path, state_dir)
+    if bench:
+        bench.until_idle = daemon.until_idle
+    running = asyncio.create_task(daemon.run())
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, running.cancel)
+    try:
+        async with answering(state_dir, daemon.desk.status):
+            await asyncio.wait([running])
+        if not running.cancelled():
+            running.result()
+    finally:
+        await daemon.hand_back()
+        store.close()

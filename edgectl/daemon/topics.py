@@ -1,0 +1,12 @@
+"""The names of a site's MQTT topics."""
+
+import re
+
+
+def level(name: str) -> str:
+    """Characters with a meaning in topics are percent-encoded, so that a name stays one level."""
+    return re.sub(r"[%/+#\x00-\x1f\x7f-\x9f]", lambda match: f"%{ord(match[0]):02X}", name)
+
+
+def topic(site_name: str, leaf: str) -> str:
+    return f"edgectl/{level(site_name)}/{leaf}"

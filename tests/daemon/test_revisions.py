@@ -1,0 +1,112 @@
+import json
+import random
+
+import pytest
+
+from edgectl.daemon.revisions import FILE_NAMES, Revisions
+from edgectl.errors import InputError
+from edgectl.site.patch import REMOTE_KEYS, plain
+from edgectl.site.reader import BadKey
+from tests.benches import device
+from tests.homes import BATTERY, HEATER, ROOM, make_site
+
+# As format 1 was released. Every later release must open this.
+FORMAT_1 = """{"version": 1, "file_digest": "", "ids": {"a": 3}, "revisions": [{"number": 2, "changes": []},
+  {"number": 3, "changes": [{"table": "load", "asset": "heater", "key": "energy_kwh", "value": 5, "replaced": 3.0}]}]}"""
+
+
+def home(remote_config=True, **heater):
+    loads = [HEATER | device("tasmota", "a") | heater, ROOM | device("tasmota", "b")]
+    mqtt = {"url": "mqtt://127.0.0.1", "remote_config": remote_config}
+    wired = {"grid": device("sunspec") | {"import_limit_kw": 11}, "battery": [BATTERY | device("sunspec")]}
+    return make_site(load=loads, mqtt=mqtt, weather={"outside_c": 5}, **wired)
+
+
+def heater(**keys):
+    return {"load": {"heater": keys}}
+
+
+def test_format_1_opens_whole(tmp_path):
+    (tmp_path / FILE_NAMES[0]).write_text(FORMAT_1)
+    revisions = Revisions(home(), tmp_path)
+    assert (revisions.site.load[0].energy_kwh, revisions.made_by("a"), revisions.fault) == (5, 3, "")
+    revisions.roll_back("b", 2)
+    assert revisions.site.load[0].energy_kwh == 3
+    (tmp_path / FILE_NAMES[0]).write_text('{"version": 2}')
+    with pytest.raises(InputError, match="Upgrade"):
+        Revisions(home(), tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("patch", "told"),
+    [
+        ({"grid": {"import_limit_kw": 99}}, "grid.import_limit_kw: it is not a key that can be changed remotely"),
+        ({"grid": None}, "must be an object"),
+        ({"battery": {"battery": {"min_soc": 0}}}, "Edit the site file"),
+        (heater(device={"profile": "tasmota", "topic": "x"}), "load.heater.device"),
+        (heater(power_kw=9), "Edit the site file"),
+        ({"tariff": {"series": "/etc/passwd"}}, "tariff.series"),
+        ({"mqtt": {"password_file": "x"}}, "mqtt.password_file"),
+        ({"load": {"heater": None}}, "must be an object"),
+        ({"load": {"sauna": {"priority": 1}}}, "only the file can add one"),
+        ({"load": [{"name": "heater"}]}, "must be an object"),
+        (heater(windw="10:00-12:00"), "Did you mean window?"),
+        (heater(priority=2, window="25:00-26:00"), "load.heater.window"),
+        (heater(energy_kwh=None), "load.heater.energy_kwh: it is missing"),
+        ({"load": {"room": {"max_c": 60}}}, "past 23 °C"),
+        ({"tariff": {"buy": [{"price": 1}] * 49}}, "more than 48"),
+        ({"planner": {"scenarios": 50, "horizon_hours": 168}}, "times the work"),
+    ],
+)
+def test_a_patch_with_any_fault_changes_nothing(tmp_path, patch, told):
+    revisions = Revisions(home(), tmp_path)
+    with pytest.raises(BadKey) as refusal:
+        revisions.apply("a", {"voltage": {"export_threshold_kw": 1}} | patch)
+    assert told in str(refusal.value)
+    assert [(one.number, one.site) for one in (revisions, Revisions(home(), tmp_path))] == [(0, home())] * 2
+
+
+def test_no_patch_reaches_a_local_key_or_fails_without_a_reason(tmp_path):
+    values = [None, 0, 0.5, 22, -1, 1e308, "", "10:00-12:00", True, [], ["mon"], [{"price": 1}], [{}], {}, {"a": [1]}]
+    chance, revisions = random.Random(1), Revisions(home(), tmp_path)
+    keys = [*(key for listed in REMOTE_KEYS.values() for key in listed), "device", "name", "kind", "power_kw"]
+    for number in range(400):
+        table = chance.choice(list(REMOTE_KEYS))
+        body = {chance.choice(chance.choice([keys, REMOTE_KEYS[table]])): chance.choice(values)}
+        names = {"load": ["heater", "room"], "battery": ["battery"]}.get(table)
+        try:
+            revisions.apply(str(number), {table: {chance.choice(names): body} if names else body})
+        except BadKey:
+            continue
+    assert revisions.number > 20 and Revisions(home(), tmp_path).site == revisions.site
+    for before, after in zip((*home().load, home().grid), (*revisions.site.load, revisions.site.grid), strict=True):
+        assert before.device == after.device
+
+
+def test_a_later_edit_of_the_file_wins_for_its_own_keys_only(tmp_path):
+    Revisions(home(), tmp_path).apply("a", heater(energy_kwh=5, priority=2))
+    revisions = Revisions(home(energy_kwh=4), tmp_path)
+    assert (revisions.site.load[0].energy_kwh, revisions.site.load[0].priority, revisions.number) == (4, 2, 2)
+    assert Revisions(home(remote_config=False), tmp_path).site.load[0].priority == 0
+    revisions.apply("b", heater(window="10:00-12:00"))
+    clashing = home(energy_kwh=4, windows=[{"window": "01:00-02:00"}])
+    revisions = Revisions(clashing, tmp_path)
+    assert revisions.site == clashing and "does not fit the site file" in revisions.fault
+
+
+def test_a_damaged_file_is_kept_aside_and_the_backup_applies(tmp_path):
+    Revisions(home(), tmp_path).apply("a", heater(energy_kwh=5))
+    (tmp_path / FILE_NAMES[0]).write_text("{")
+    revisions = Revisions(home(), tmp_path)
+    assert revisions.site.load[0].energy_kwh == 5 and "backup applies" in revisions.fault
+    assert [path.read_text() for path in tmp_path.glob("remote.damaged-*")] == ["{"]
+    for name in FILE_NAMES:
+        (tmp_path / name).write_bytes(bytes(50))
+    assert "Remote changes are lost" in Revisions(home(), tmp_path).fault
+
+
+def test_a_patch_that_cannot_be_stored_is_refused(tmp_path):
+    revisions = Revisions(home(), tmp_path / "gone")
+    with pytest.raises(InputError, match="nothing was changed"):
+        revisions.apply("a", heater(energy_kwh=5))
+    assert json.dumps(plain(revisions.site)) == json.dumps(plain(home()))
