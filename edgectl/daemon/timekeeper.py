@@ -6,7 +6,7 @@ from edgectl.series.clock import is_set
 
 _JUMP_S = 20  # a smaller correction needs no answer
 _CONFIRMED_AFTER_S = 300
-_YOUNG_S = 600
+_BOOTING_S = 600  # the steady time counts from boot
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Timekeeper:
     """
 
     def __init__(self, wall_s: float, steady_s: float) -> None:
-        self._started_s, self._offset_s = steady_s, wall_s - steady_s
+        self._offset_s = wall_s - steady_s
         self._doubted: tuple[float, float] | None = None  # an offset, and since when it has stood
 
     def tell(self, wall_s: float, steady_s: float) -> Moment:
@@ -33,7 +33,7 @@ class Timekeeper:
             return Moment(wall_s, was_disturbed=was_disturbed)
         if not self._doubted or abs(offset_s - self._doubted[0]) >= _JUMP_S:
             self._doubted = (offset_s, steady_s)
-        is_catching_up = steady_s - self._started_s < _YOUNG_S and wall_s > reckoned_s and is_set(wall_s)
+        is_catching_up = steady_s < _BOOTING_S and wall_s > reckoned_s and is_set(wall_s)
         if is_set(reckoned_s) and not is_catching_up and steady_s - self._doubted[1] < _CONFIRMED_AFTER_S:
             return Moment(reckoned_s)
         self._offset_s, self._doubted = offset_s, None

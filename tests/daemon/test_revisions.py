@@ -12,7 +12,8 @@ from tests.homes import BATTERY, HEATER, ROOM, make_site
 
 # As format 1 was released. Every later release must open this.
 FORMAT_1 = """{"version": 1, "file_digest": "", "ids": {"a": 3}, "revisions": [{"number": 2, "changes": []},
-  {"number": 3, "changes": [{"table": "load", "asset": "heater", "key": "energy_kwh", "value": 5, "replaced": 3.0}]}]}"""
+  {"number": 3,
+   "changes": [{"table": "load", "asset": "heater", "key": "energy_kwh", "value": 5, "replaced": 3.0}]}]}"""
 
 
 def home(remote_config=True, **heater):
