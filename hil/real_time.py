@@ -42,7 +42,7 @@ def replay_from_now(site: Site, trace: Series, path: Path, first_day: date, days
 
 def run_in_real_time(bench: Bench, minutes: float | None, show: Callable[[dict[str, Any]], None]) -> None:
     """Until the time is up or Ctrl-C. The daemon has handed everything back when this returns."""
-    asyncio.run(_run(bench, min(time.time() + 60 * (minutes or math.inf), bench.replay.period.end_s), show))
+    asyncio.run(_run(bench, 60 * (minutes or math.inf), show))
 
 
 def _links(bench: Bench) -> list[MqttLink]:
@@ -59,7 +59,7 @@ def _links(bench: Bench) -> list[MqttLink]:
     return links
 
 
-async def _run(bench: Bench, until_s: float, show: Callable[[dict[str, Any]], None]) -> None:
+async def _run(bench: Bench, seconds: float, show: Callable[[dict[str, Any]], None]) -> None:
     stop, links = asyncio.Event(), _links(bench)
     for number in (signal.SIGINT, signal.SIGTERM):
         asyncio.get_running_loop().add_signal_handler(number, stop.set)
@@ -69,6 +69,7 @@ async def _run(bench: Bench, until_s: float, show: Callable[[dict[str, Any]], No
             raise RunError(f"MQTT: {link.fault}.")
     bench.run_until(time.time())
     bench.start_daemon()
+    until_s: float = bench.replay.period.end_s
     try:
         while time.time() < until_s and not stop.is_set():
             if bench.daemon and bench.daemon.poll() is not None:
@@ -77,6 +78,8 @@ async def _run(bench: Bench, until_s: float, show: Callable[[dict[str, Any]], No
                 status = await asyncio.to_thread(ask, bench.folder / "state")
                 bench.ask_simulator(external_kw=_real_kw(bench, status))
                 show(status)
+                if status["mode"] != "starting":  # the minutes count from here
+                    until_s = min(until_s, time.time() + seconds)
             bench.run_until(time.time())
             await asyncio.sleep(_TICK_S)
     finally:

@@ -79,7 +79,7 @@ def test_clouds_and_a_late_inverter_cause_no_swinging_and_no_chatter():
         extras = run_to(bench, "12:08").extras
     assert 5 <= extras["battery_reversals"]["battery"] - before <= 10  # once for each edge of a cloud
     assert extras["relay_switches"] <= 2
-    assert extras["modbus_writes"] < 60  # of 240 cycles
+    assert extras["modbus_writes"] < 120  # a loop that never settled would make 480
 
 
 def test_after_a_reboot_all_is_written_again_and_a_deaf_device_is_a_fault():

@@ -56,7 +56,7 @@ def test_in_real_time_chosen_devices_are_real_and_the_rest_simulated():
     heater = HEATER | {"energy_kwh": 900, "power_kw": 2} | device("tasmota", "boiler")
     with bench_for(small_home(load=[heater]), load_kw=1.5) as hardware:
         run_to(hardware, "00:01")
-        flags = [*REPLAY, "--days", 2, "--real-time", "--real", "battery, heater", "--minutes", 0.25, "--json"]
+        flags = [*REPLAY, "--days", 2, "--real-time", "--real", "battery, heater", "--minutes", 0.12, "--json"]
         done = edgectl("hil", hardware.site_file.with_name(quick_site(hardware)), *flags)
         extras = hardware.record().extras
     state = json.loads(done.stdout)["state"]
