@@ -5,6 +5,7 @@ from edgectl.series.clock import local
 from edgectl.site.schema import Site
 
 _SLACK_KW, _SLACK_SHARE = 0.15, 0.08  # of the power that flows: meters differ, and inverters have losses
+_BALCONY_KW, _DARK_KW = 0.8, 0.02  # by day, a plug-in PV that nothing measures is no wrong sign
 _SURE_AFTER_S = 120
 _FLIP = "Turn its clamp round, or {} invert = true on its device"
 
@@ -23,12 +24,13 @@ class Clamps:
         battery_kw = {name: reading.power_kw for name, reading in snapshot.batteries.items()}
         generated_kw = sum(reading.power_kw for reading in snapshot.generators.values())
         slack_kw = _SLACK_KW + _SLACK_SHARE * (abs(meter.power_kw) + generated_kw + sum(map(abs, battery_kw.values())))
+        slack_kw += _BALCONY_KW * (generated_kw > _DARK_KW)
         # A site file without generators may still have PV that nothing measures.
         sources_known = bool(site.generators) or not 4 <= local(now_s, site.zone).hour < 22
         flipped_kw = {"grid": must_run_kw - 2 * meter.power_kw} | {
             n: must_run_kw + 2 * x for n, x in battery_kw.items()
         }
-        idle = generated_kw < _SLACK_KW and min(battery_kw.values(), default=0) > -_SLACK_KW
+        idle = generated_kw <= _DARK_KW and min(battery_kw.values(), default=0) > -_SLACK_KW
         backwards = [str(n) for n, kw in enumerate(meter.phase_kw, 1) if kw < -_SLACK_KW and idle and sources_known]
 
         name, why = "", ""

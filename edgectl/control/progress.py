@@ -86,7 +86,7 @@ def update(
 def _has_reverted(load: Load, unseen_s: float) -> bool:
     """Whether a load that was on, and is found off after this long, ran until its device's timer ended."""
     device = load.device if unseen_s >= load.revert_s - RENEW_S and not load.safe_level else None
-    return bool(device and "current" not in device.actions("load") and device.reverts(False, load.revert_s))
+    return bool(device and "current" not in device.actions("load") and device.reverts(load.revert_s))
 
 
 def _count(site: Site, load: TaskLoad, progress: Progress, power_kw: float, seconds: float) -> None:

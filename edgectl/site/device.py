@@ -7,7 +7,7 @@ import msgspec
 from msgspec import Meta
 
 from edgectl.errors import InputError
-from edgectl.profiles.formula import evaluate
+from edgectl.profiles.formula import FormulaError, evaluate
 from edgectl.profiles.reader import built_in, read_profile
 from edgectl.profiles.schema import Command, Pause, Profile, RoleName, UnitId
 from edgectl.site.address import Address, parse_url
@@ -135,11 +135,13 @@ class Device(Table, frozen=True, kw_only=True):
     def actions(self, role: RoleName) -> set[str]:
         return {action for command in self.commands(role) for action in command.does}
 
-    def reverts(self, safe_on: bool, revert_s: float) -> bool:
-        """Whether a load's own timer takes it back to its safe state."""
-        told = self.settings | {"on": not safe_on, "safe_on": safe_on != self.invert, "revert_s": revert_s}
-        told["on"] = told["on"] != self.invert
-        return any(command.reverts and evaluate(command.when, told.get) for command in self.commands("load"))
+    def reverts(self, revert_s: float) -> bool:
+        """Whether a load's own timer switches it off."""
+        told = self.settings | {"on": not self.invert, "safe_on": self.invert, "revert_s": revert_s}
+        try:
+            return any(command.reverts and evaluate(command.when, told.get) for command in self.commands("load"))
+        except FormulaError:  # it depends on a reading
+            return False
 
 
 def check_role(device: Device | None, role: RoleName) -> None:

@@ -9,7 +9,7 @@ from pytest import approx
 from edgectl.control.controller import Controller
 from edgectl.control.guide import Band, Guide
 from edgectl.control.regulator import Situation, regulate
-from edgectl.control.snapshot import BatteryReading, LoadReading, MeterReading, Snapshot
+from edgectl.control.snapshot import BatteryReading, GeneratorReading, LoadReading, MeterReading, Snapshot
 from edgectl.control.state import State
 from edgectl.daemon.timekeeper import Timekeeper
 from edgectl.forecast.history import History
@@ -105,3 +105,14 @@ def test_a_jump_is_believed_at_once_after_booting_and_later_only_if_it_lasts():
     assert keeper.tell(now_s + 1000 + 86400, 1000).now_s == now_s + 1000
     assert keeper.tell(now_s + 1100, 1100).was_disturbed
     assert [keeper.tell(now_s + at_s - 3600, at_s).now_s - now_s - at_s for at_s in (2000, 2299, 2300)] == [0, 0, -3600]
+
+
+@pytest.mark.parametrize(("meter_kw", "blamed"), [(-3.6, set()), (-6, {"grid"})])
+def test_a_plug_in_pv_that_nothing_measures_is_not_taken_for_a_wrong_sign(meter_kw, blamed):
+    site = make_site(pv=[ROOF], battery=[BATTERY])
+    start_s = at(site, "12:00")
+    controller = Controller(site, History(site.slot_s, start_s), State(), ideal=False)
+    for now_s in range(start_s, start_s + 300, 10):
+        sources = {"roof": GeneratorReading(3)}, {"battery": BatteryReading(0, 0.5)}
+        controller.observe(Snapshot(now_s, MeterReading(meter_kw, now_s), *sources))
+    assert controller.clamps.faults.keys() == blamed
