@@ -9,7 +9,8 @@ import sys
 
 from edgectl.errors import InputError, RunError
 
-_BUILT_IN = {name: f"edgectl.cli.{name}" for name in ("init", "probe", "check", "plan", "run", "status", "release")}
+_NAMES = ("init", "probe", "check", "plan", "run", "status", "release", "remote", "serve")
+_BUILT_IN = {name: f"edgectl.cli.{name}" for name in _NAMES}
 
 
 def _commands(wanted: str) -> dict[str, str]:

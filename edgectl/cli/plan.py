@@ -1,34 +1,50 @@
 """Plan the cheapest schedule over a series of load, PV and prices."""
 
 import argparse
+import logging
 from collections import Counter
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from edgectl.cli.output import add_output, add_site, print_json, print_table, write_report
+from edgectl.errors import InputError
+
+if TYPE_CHECKING:
+    from edgectl.planner.plan import Plan
+    from edgectl.planner.problem import Problem
+    from edgectl.site.offload import Offload
+    from edgectl.site.schema import Site
 
 _MAX_ACTIONS = 40
+
+log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_site(parser)
     parser.add_argument("--series", type=Path, required=True, metavar="FILE", help="the horizon, as CSV")
     add_output(parser)
+    add = parser.add_argument_group("offloading").add_argument
+    add("--offload", metavar="URL", help="solve at this `edgectl serve`")
+    add("--token-file", default="", metavar="FILE", help="its bearer token (default: EDGECTL_TOKEN)")
+    add("--ca-file", default="", metavar="FILE", help="trust this authority, not the system's")
+    add("--allow-plain-http", action="store_true", help="allow http:// off loopback")
+    add("--no-fallback", action="store_true", help="fail, rather than solve here, when the endpoint fails")
 
 
 def run(arguments: argparse.Namespace) -> None:
     from edgectl.control.offline import problem_from_file
     from edgectl.control.summary import summarise
-    from edgectl.planner.solve import solve
     from edgectl.report.plan import plan_page
     from edgectl.series.reader import read_scenarios
     from edgectl.site.reader import read_site
 
     site = read_site(arguments.site)
+    offload = _offload(arguments, site)
     scenarios = read_scenarios(arguments.series, site.zone, site.slot_s, site.load_columns)
     problem = problem_from_file(site, arguments.series, scenarios)
-    plan = solve(problem)
+    plan = _solve_remotely(problem, offload) if offload else _solve(problem)
     answer = summarise(site, problem, plan, [scenario.name for scenario in scenarios])
     if arguments.json:
         print_json(answer)
@@ -36,6 +52,54 @@ def run(arguments: argparse.Namespace) -> None:
         _print(answer, site.tariff.currency, problem.hours)
     if arguments.report:
         write_report(arguments.report, plan_page(site, problem, plan, answer, _actions(answer, problem.hours)))
+
+
+def _offload(arguments: argparse.Namespace, site: "Site") -> "Offload | None":
+    from edgectl.site.fields import WrongValue
+    from edgectl.site.offload import Offload
+
+    if arguments.offload is None:
+        if arguments.token_file or arguments.ca_file or arguments.allow_plain_http or arguments.no_fallback:
+            raise InputError("the flags for offloading need an endpoint. Add --offload URL.")
+        return None
+    # The site's token and trust are for its own endpoint alone.
+    own = site.offload if site.offload and site.offload.url.rstrip("/") == arguments.offload.rstrip("/") else None
+    try:
+        return Offload(
+            url=arguments.offload,
+            fallback=not arguments.no_fallback and (not own or own.fallback),
+            token_file=arguments.token_file or (own.token_file if own else ""),
+            ca_file=arguments.ca_file or (own.ca_file if own else ""),
+            allow_plain_http=arguments.allow_plain_http or bool(own and own.allow_plain_http),
+            timeout_seconds=own.timeout_seconds if own else 1.25 * site.planner.time_limit_seconds + 5,
+        )
+    except WrongValue as error:
+        text = str(error).replace("`url`", "--offload").replace("`ca_file`", "--ca-file")
+        text = text.replace("set allow_plain_http", "add --allow-plain-http").replace("token_file", "--token-file")
+        raise InputError(f"{text}.") from None
+
+
+def _solve(problem: "Problem") -> "Plan":
+    from edgectl.planner.solve import solve
+
+    return solve(problem)
+
+
+def _solve_remotely(problem: "Problem", offload: "Offload") -> "Plan":
+    import asyncio
+
+    from edgectl.offload.client import Client
+    from edgectl.offload.fallback import Fallback
+    from edgectl.offload.tokens import read_tokens
+
+    client = Client(offload, read_tokens(offload.token_file, "--token-file")[0])
+    if not offload.fallback:
+        return asyncio.run(client.solve(problem))
+    fallback = Fallback(client, lambda problem: asyncio.to_thread(_solve, problem))
+    plan = asyncio.run(fallback.solve(problem))
+    if fallback.fault:
+        log.warning("solved here, as %s.", fallback.fault)
+    return plan
 
 
 def _actions(answer: dict[str, Any], slot_hours: float) -> list[list[str]]:
@@ -69,4 +133,5 @@ def _print(answer: dict[str, Any], currency: str, slot_hours: float) -> None:
     if answer["over_limit_kwh"] > 0.005:
         rows.append(["past the grid's limits", f"{answer['over_limit_kwh']:.2f} kWh, which nothing here can prevent"])
     solved = f"{answer['status']}, gap {answer['gap']:.2%}, in {1000 * answer['solve_seconds']:.0f} ms"
+    solved += ", by the endpoint" * (answer["solved_by"] == "remote")
     print_table([*rows, ["solved", solved]], "<<")

@@ -1,56 +1,79 @@
-"""Re-plans on request, off the event loop."""
+"""Re-plans on request, off the event loop: here, at an endpoint, or at an endpoint and else here."""
 
 import asyncio
 import logging
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from collections.abc import Awaitable, Callable
+from concurrent.futures import Executor, ThreadPoolExecutor
+from typing import TYPE_CHECKING
 
 from edgectl.control.controller import Controller
 from edgectl.errors import InputError, RunError
-from edgectl.planner.highs import WarmStart
-from edgectl.planner.solve import solve
+from edgectl.planner.plan import Plan
+from edgectl.planner.problem import Problem
+from edgectl.site.offload import Offload
+
+if TYPE_CHECKING:
+    from edgectl.offload.fallback import Fallback
 
 _NEWS_GAP_S = 30  # a flapping device must not keep the solver busy
+
+_Solve = Callable[[Problem], Awaitable[Plan]]
 
 log = logging.getLogger(__name__)
 
 
 class Planning:
     def __init__(self, controller: Controller, on_done: Callable[[bool], None]) -> None:
-        """`on_done` is told whether there is a new plan."""
+        """`on_done` is told whether there is a new plan. Raises InputError for a bad token or CA file."""
         self._controller, self._on_done = controller, on_done
         self._thread = ThreadPoolExecutor(1, "solver")  # always the same one, and so one malloc arena
-        self._warm = WarmStart()
+        self._solve, self._fallback = _solver(controller.site.offload, self._thread)
         self._task: asyncio.Task[None] | None = None
-        self._slot_began = False
+        self._is_due = False
         self._planned_for: tuple[object, float] | None = None
         self.fault: str | None = None
 
+    @property
+    def offload_fault(self) -> str | None:
+        """Why plans are solved here instead. With no fallback, the endpoint's failure is `fault`."""
+        return self._fallback.fault if self._fallback else None
+
     def slot_began(self) -> None:
-        self._slot_began = True
+        self._is_due = True
+
+    def plan_now(self) -> None:
+        """For a user's action, which unlike news does not wait."""
+        self._is_due = True
 
     def start_if_due(self, circumstances: object) -> None:
         """A plan is due in each slot, and when the circumstances are no longer those of the last one."""
         now_s = self._controller.snapshot.time_s
         last = self._planned_for
         news = last is not None and last[0] != circumstances and not 0 <= now_s - last[1] < _NEWS_GAP_S
-        if (self._slot_began or news) and (not self._task or self._task.done()):
-            self._slot_began, self._planned_for = False, (circumstances, now_s)
+        if (self._is_due or news) and (not self._task or self._task.done()):
+            self._is_due, self._planned_for = False, (circumstances, now_s)
             self._task = asyncio.create_task(self._plan())
 
     async def _plan(self) -> None:
+        controller, site = self._controller, self._controller.site
+        planned, fault = None, None
         try:
-            problem = self._controller.problem()
-            plan = await asyncio.get_running_loop().run_in_executor(self._thread, solve, problem, self._warm)
+            problem = controller.problem()
+            planned = problem, await self._solve(problem)
         except Exception as error:  # whatever it was, the house must go on
             if not isinstance(error, RunError | InputError):
                 log.exception("planning failed")
-            self.fault = str(error) or type(error).__name__
-            self._controller.planning_failed()
+            fault = str(error) or type(error).__name__
+        if controller.site is not site:  # the result is about assets and limits that may be gone
+            self._is_due = True
+            self._on_done(False)
+            return
+        self.fault = fault
+        if planned:
+            controller.adopt(*planned)
         else:
-            self.fault = None
-            self._controller.adopt(problem, plan)
-        self._on_done(self.fault is None)
+            controller.planning_failed()
+        self._on_done(planned is not None)
 
     async def until_idle(self) -> None:
         if self._task:
@@ -60,3 +83,25 @@ class Planning:
         if self._task:
             self._task.cancel()
         self._thread.shutdown(wait=False)
+
+
+def _solver(offload: Offload | None, thread: Executor) -> tuple[_Solve, "Fallback | None"]:
+    """highspy and aiohttp each cost memory, so a site loads only what it uses."""
+    if not offload:
+        return _local_solver(thread), None
+    from edgectl.offload.client import Client
+    from edgectl.offload.fallback import Fallback
+
+    client = Client(offload, thread=thread)
+    if not offload.fallback:
+        return client.solve, None
+    fallback = Fallback(client, _local_solver(thread))
+    return fallback.solve, fallback
+
+
+def _local_solver(thread: Executor) -> _Solve:
+    from edgectl.planner.highs import WarmStart
+    from edgectl.planner.solve import solve
+
+    warm = WarmStart()
+    return lambda problem: asyncio.get_running_loop().run_in_executor(thread, solve, problem, warm)

@@ -6,6 +6,7 @@ import numpy as np
 
 from edgectl.planner.plan import SKIPPED, NoPlan, Outcome, Schedule
 from edgectl.planner.problem import Appliance, Demand, Dwell, HeatStore, PeakCharge, Problem, ProgramTask, Storage
+from edgectl.planner.weights import Weights
 from edgectl.series.clock import Ints
 from edgectl.series.series import Flags, Floats
 
@@ -52,6 +53,7 @@ def simulate(problem: Problem, schedule: Schedule) -> Outcome:
             agrees = name in problem.adjusted_kw or np.ptp(power_kw[:, 0]) <= _SLACK
             _need(agrees, name, "acts on a future that is not known yet")
 
+    _check_circuits(problem, load_kw)
     grid_kw, over_limit_kw = _grid(problem, schedule, load_kw)
     bill = energy(grid_kw * np.where(grid_kw > 0, problem.buy, problem.sell))
     peak_kw = np.zeros((problem.scenarios, 0))
@@ -72,6 +74,23 @@ def simulate(problem: Problem, schedule: Schedule) -> Outcome:
         discomfort,
         energy(over_limit_kw),
     )
+
+
+def check_stored_values(problem: Problem, stored_value: dict[str, Floats]) -> None:
+    """Only a solve could confirm them. But no kWh is worth more than the dearest penalty, paid all horizon long."""
+    dearest = Weights(problem).limit * max(problem.slots * problem.hours, 1)
+    for storage in problem.storages:
+        battery = storage.battery
+        most = dearest / (battery.charge_efficiency * battery.discharge_efficiency)
+        _need(np.abs(stored_value[battery.name]) <= most, battery.name, "has a value of stored energy that cannot be")
+
+
+def _check_circuits(problem: Problem, load_kw: dict[str, Floats]) -> None:
+    """A step that has begun runs on, even where it alone is too much."""
+    for circuit in problem.circuits:
+        drawn_kw = sum(circuit.shares.get(load.name, 0) * load_kw[load.name] for load in problem.loads)
+        running_kw = sum(circuit.shares.get(one.name, 0) * one.running_kw for one in problem.appliances)
+        _need(drawn_kw <= np.maximum(circuit.room_kw, running_kw) + _SLACK, "a phase", "is over its fuse")
 
 
 def _grid(problem: Problem, schedule: Schedule, load_kw: dict[str, Floats]) -> tuple[Floats, Floats]:
@@ -100,6 +119,10 @@ def _peaks_kw(peak: PeakCharge, import_kw: Floats) -> Floats:
 def _soc(problem: Problem, storage: Storage, power_kw: Floats) -> Floats:
     battery = storage.battery
     _need(_between(power_kw, -battery.discharge_kw, battery.charge_kw), battery.name, "exceeds its power")
+    if storage.own_kw is not None:
+        _need(_between(power_kw, storage.own_kw, storage.own_kw), battery.name, "is given orders, but takes none")
+    elif storage.charge_cap_kw is not None:
+        _need(power_kw <= storage.charge_cap_kw + _SLACK, battery.name, "charges from the grid, which it cannot")
     cell_kw = power_kw * np.where(power_kw > 0, battery.charge_efficiency, 1 / battery.discharge_efficiency)
     soc: Floats = storage.soc + cell_kw.cumsum(axis=1) * problem.hours / battery.capacity_kwh
     _need(_between(soc, *storage.soc_range), battery.name, "leaves its range of charge")

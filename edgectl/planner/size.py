@@ -5,9 +5,9 @@ from edgectl.errors import InputError
 MAX_SIZE = 500_000
 
 
-def check_size(slots: int, scenarios: int, assets: int, limit: int = MAX_SIZE) -> None:
-    if slots * scenarios * (assets + 1) > limit:
+def check_size(slots: int, scenarios: int, assets: int) -> None:
+    if slots * scenarios * (assets + 1) > MAX_SIZE:
         raise InputError(
             f"{slots:,} slots x {scenarios:,} scenarios x {assets + 1} assets (with the grid) is past the planner's "
-            f"limit of {limit:,}. Use a shorter period, longer slots or fewer scenarios."
+            f"limit of {MAX_SIZE:,}. Use a shorter period, longer slots or fewer scenarios."
         )

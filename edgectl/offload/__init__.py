@@ -1,0 +1,1 @@
+"""Solving elsewhere (Yao §IV-A): the wire format, the client and the endpoint."""

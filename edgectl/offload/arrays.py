@@ -1,0 +1,35 @@
+"""Arrays to and from the wire's lists. A wrong shape is refused by the field's name."""
+
+from collections.abc import Sequence, Sized
+
+import numpy as np
+
+from edgectl.offload.wire import Malformed
+from edgectl.series.series import Floats
+
+
+def need(holds: object, field: str, otherwise: str) -> None:
+    if not holds:
+        raise Malformed(f"{field} {otherwise}")
+
+
+def need_length(values: Sized, length: int, field: str) -> None:
+    need(len(values) == length, field, f"has {len(values)} entries, not {length}")
+
+
+def to_rows(matrix: Floats) -> list[list[float]]:
+    """Prices are mostly the same in all scenarios, and then go once."""
+    rows: list[list[float]] = (matrix[:1] if (matrix == matrix[0]).all() else matrix).tolist()
+    return rows
+
+
+def to_vector(values: Sequence[float], length: int, field: str) -> Floats:
+    need_length(values, length, field)
+    return np.array(values, float)
+
+
+def to_matrix(rows: Sequence[Sequence[float]], shape: tuple[int, int], field: str) -> Floats:
+    need(len(rows) in (1, shape[0]), field, f"has {len(rows)} rows, not one or one for each of {shape[0]} scenarios")
+    for index, row in enumerate(rows):
+        need_length(row, shape[1], f"{field}[{index}]")
+    return np.broadcast_to(np.array(rows, float), shape).copy()

@@ -1,0 +1,52 @@
+"""The endpoint's life: start the pool, listen, and on a signal finish what was admitted."""
+
+import asyncio
+import logging
+import signal
+import ssl
+from collections.abc import Callable
+
+from aiohttp import web
+
+from edgectl.errors import RunError
+from edgectl.offload.endpoint import Endpoint, Limits
+from edgectl.offload.pool import Pool
+from edgectl.offload.tokens import Gate
+
+_BACKLOG = 2048  # every home connects in the first second of a slot
+_KEEP_ALIVE_S = 30
+
+log = logging.getLogger(__name__)
+
+
+async def serve(
+    host: str, port: int, tls: ssl.SSLContext | None, gate: Gate, limits: Limits, on_ready: Callable[[], None]
+) -> None:
+    """Runs until SIGTERM or SIGINT."""
+    stopping = asyncio.Event()
+    for number in (signal.SIGTERM, signal.SIGINT):
+        asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    pool = Pool(limits.workers, limits.time_limit_s)
+    runner = web.AppRunner(
+        Endpoint(pool, gate, limits).application(),
+        access_log=None,  # it would record which home asked when
+        auto_decompress=False,
+        handler_cancellation=True,  # a home that hangs up gives up its place in the queue
+        keepalive_timeout=_KEEP_ALIVE_S,
+        shutdown_timeout=limits.time_limit_s + 5,
+    )
+    await runner.setup()
+    try:
+        await pool.start()
+        shown = f"[{host}]" if ":" in host else host
+        try:
+            await web.TCPSite(runner, host, port, ssl_context=tls, backlog=_BACKLOG).start()
+        except OSError as error:
+            raise RunError(f"cannot listen on {shown}:{port} ({error.strerror}). Choose another --listen.") from None
+        log.info("listening on %s://%s:%d", "https" if tls else "http", shown, runner.addresses[0][1])
+        on_ready()
+        await stopping.wait()
+    finally:
+        await runner.cleanup()
+        await pool.close()
+    log.info("stopped")

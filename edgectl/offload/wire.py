@@ -1,0 +1,194 @@
+"""Version 1 of the wire format, as JSON. It is public, so it shares no type with the planner.
+
+A request has no field for a name or a date: assets and tasks go by position, and time in slots from the start.
+"""
+
+from typing import Annotated, Final, Literal
+
+import msgspec
+from msgspec import Meta
+
+VERSION: Final = 1
+_MAX_SLOTS = 1_000_000
+
+# JSON has no NaN or infinity, so every number that decodes is finite.
+Kw = Annotated[float, Meta(ge=-1e6, le=1e6)]
+Amount = Annotated[float, Meta(ge=0, le=1e6)]
+Positive = Annotated[float, Meta(gt=0, le=1e6)]
+Price = Annotated[float, Meta(ge=-1e9, le=1e9)]
+Fee = Annotated[float, Meta(ge=0, le=1e12)]
+Share = Annotated[float, Meta(ge=0, le=1)]
+Efficiency = Annotated[float, Meta(ge=0.1, le=1)]
+Kelvin = Annotated[float, Meta(ge=-1e9, le=1e9)]
+Slots = Annotated[int, Meta(ge=0, le=_MAX_SLOTS)]
+Start = Annotated[int, Meta(ge=-1, le=_MAX_SLOTS)]  # -1: skipped
+Priority = Annotated[int, Meta(ge=-1000, le=1000)]
+
+
+class Part(msgspec.Struct, frozen=True, forbid_unknown_fields=True, omit_defaults=True):
+    """An unknown field may be a newer home's constraint, so it is refused. One at its default is not sent."""
+
+
+class Dwell(Part, frozen=True):
+    min_on_slots: Slots = 0
+    min_off_slots: Slots = 0
+    was_on: bool = False
+    held_slots: Slots = 0
+
+
+class Storage(Part, frozen=True):
+    capacity_kwh: Positive
+    charge_kw: Amount
+    discharge_kw: Amount
+    charge_efficiency: Efficiency
+    discharge_efficiency: Efficiency
+    min_soc: Share
+    max_soc: Share
+    soc: Annotated[float, Meta(ge=-0.1, le=1.1)]  # a measurement may overshoot
+    reserve_soc: Share = 0
+    final_soc: Share | None = None
+    wear_per_kwh: Fee = 0
+    min_run_kw: Amount = 0
+    leftover: Annotated[tuple[tuple[Amount | None, Price], ...], Meta(max_length=100)] = ()  # null: any amount
+    charging: Dwell = Dwell()
+    discharging: Dwell = Dwell()
+    charge_cap_kw: list[list[Amount]] | None = None
+    own_kw: list[list[Kw]] | None = None
+
+
+class Task(Part, frozen=True):
+    first_slot: Slots
+    end_slot: Slots
+    energy_kwh: Amount
+    later_price: Price = 0
+
+
+class Demand(Part, frozen=True):
+    power_kw: Positive
+    min_kw: Amount
+    tasks: tuple[Task, ...]
+    priority: Priority = 0
+    dwell: Dwell = Dwell()
+
+
+class Step(Part, frozen=True):
+    profile_kw: Annotated[list[Kw], Meta(min_length=1)]
+    max_pause_slots: Slots | None = None
+
+
+class ProgramTask(Part, frozen=True):
+    first_slot: Slots
+    end_slot: Slots
+    steps: Annotated[tuple[Step, ...], Meta(min_length=1)]
+    later_price: Price = 0
+    after: tuple[Slots, Slots] | None = None  # the positions of an earlier appliance and of its task
+
+
+class Appliance(Part, frozen=True):
+    running_kw: list[Kw]
+    tasks: tuple[ProgramTask, ...]
+    priority: Priority = 0
+
+
+class HeatStore(Part, frozen=True):
+    power_kw: Positive
+    modulating: bool
+    temperature_c: Kelvin
+    retention: Share
+    rise_k_per_kw: Kelvin
+    drift_k: list[list[Kelvin]]
+    min_c: list[Kelvin]
+    max_c: list[Kelvin]
+    allowed: list[bool]
+    priority: Priority = 0
+    dwell: Dwell = Dwell()
+
+
+class PeakCharge(Part, frozen=True):
+    price_per_kw: Fee
+    paid_kw: list[Amount]
+    month: list[Slots]
+    interval: list[Slots]
+    interval_slots: Annotated[int, Meta(ge=1, le=_MAX_SLOTS)]
+    spent_kw: Kw = 0
+
+
+class Circuit(Part, frozen=True):
+    room_kw: list[list[Kw]]
+    shares: list[Share]  # of the demands, then the appliances, then the heat stores
+
+
+class Effort(Part, frozen=True):
+    time_limit_s: Positive = 20
+    gap: Share = 0.01
+    negligible_cost: Fee = 0
+    proves: bool = True
+
+
+class Request(Part, frozen=True):
+    """A matrix has a row of `slots` values for each scenario, or one row that stands for all."""
+
+    version: Literal[1]
+    slot_s: Annotated[int, Meta(ge=1, le=86400)]
+    slots: Annotated[int, Meta(ge=1)]
+    probability: Annotated[list[Amount], Meta(min_length=1)]  # rounding may leave one a hair above 1
+    must_run_kw: list[list[Kw]]
+    generation_kw: list[list[Kw]]
+    curtailable_kw: list[list[Amount]]
+    buy: list[list[Price]]
+    sell: list[list[Price]]
+    voltage_price: list[list[Price]]
+    adjusted_kw: list[list[Kw]] | None = None  # all adjustable loads together
+    export_threshold_kw: Amount = 0
+    import_limit_kw: Amount | None = None
+    export_limit_kw: Amount | None = None
+    export: Literal["any", "pv", "surplus"] = "any"
+    storages: tuple[Storage, ...] = ()
+    demands: tuple[Demand, ...] = ()
+    appliances: tuple[Appliance, ...] = ()
+    heat_stores: tuple[HeatStore, ...] = ()
+    circuits: Annotated[tuple[Circuit, ...], Meta(max_length=12)] = ()
+    peak: PeakCharge | None = None
+    risk_weight: Share = 0
+    risk_level: Annotated[float, Meta(ge=0, lt=1)] = 0.9
+    effort: Effort = Effort()
+
+
+class Answer(msgspec.Struct, frozen=True):
+    """Decisions alone, in the request's order. The home works out what follows from them."""
+
+    version: Literal[1]
+    status: Literal["optimal", "feasible"]
+    gap: Annotated[float, Meta(ge=0)] | None  # null: there is no bound
+    curtailed_kw: list[list[Kw]]
+    battery_kw: list[list[list[Kw]]]
+    load_kw: list[list[list[Kw]]]  # the demands, then the heat stores
+    starts: list[list[list[Start]]]  # for each task of each appliance: (scenarios, steps)
+    stored_value: list[list[float]]  # for each battery: (slots,)
+
+
+class Malformed(Exception):
+    """A message that breaks the format. The text names the field."""
+
+
+class TooLarge(Malformed):
+    """A problem past the endpoint's limits."""
+
+
+class _Versioned(msgspec.Struct):
+    version: int
+
+
+def encode(message: Request | Answer) -> bytes:
+    return msgspec.json.encode(message, enc_hook=lambda number: number.item())  # for numpy's scalars
+
+
+def why_undecodable(body: bytes, error: Exception) -> Malformed:
+    """Another version explains any other fault, so it is named first."""
+    try:
+        version = msgspec.json.decode(body, type=_Versioned).version
+    except (ValueError, RecursionError):
+        version = VERSION
+    if version != VERSION:
+        return Malformed(f"it has wire format {version}, and this edgectl speaks {VERSION}. Upgrade the older end")
+    return Malformed(str(error)[:200])
