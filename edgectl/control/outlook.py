@@ -94,7 +94,9 @@ def _prices(site: Site, known: Series | None, start_s: int, slots: int, nudge: f
     exact = sent.cut(*grid)
     market = exact.column("price")
     by_market = _by_tariff(site, Series(*grid, {"price": market}))
-    last_resort = _by_tariff(site, _filled(sent, *grid, nudge))  # for a home that has no other prices
+    # For a home that has no other prices: its rules on the pushed market price, and only then buy and sell.
+    guessed = _filled(sent, *grid, nudge)
+    last_resorts = [_by_tariff(site, one) for one in (Series(*grid, {"price": guessed.column("price")}), guessed)]
     sides: list[Floats] = []
     for side, follows in zip(("buy", "sell"), site.tariff.follows_market, strict=True):
         values = exact.column(side)
@@ -102,7 +104,7 @@ def _prices(site: Site, known: Series | None, start_s: int, slots: int, nudge: f
             choices = [sides[0]]
         else:
             derived = np.where(follows & ~np.isnan(market), getattr(by_market, side), np.nan)
-            choices = [derived, getattr(own, side), getattr(last_resort, side)]
+            choices = [derived, *(getattr(prices, side) for prices in (own, *last_resorts))]
         for choice in choices:
             values = np.where(np.isnan(values), choice, values)
         sides.append(values)

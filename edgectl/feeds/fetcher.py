@@ -65,9 +65,9 @@ class Fetcher:
             await asyncio.wait([self._task])
 
     async def close(self) -> None:
-        if self._task:
-            self._task.cancel()
-        await self.until_idle()
+        if self._task and self._task.cancel():
+            await self.until_idle()
+            await self._save()  # the request that was cut off counts towards the rate limit
 
     async def _fetch(self, site: Site, now_s: float) -> None:
         provider, is_first, self._is_first = self._provider, self._is_first, False

@@ -12,7 +12,7 @@ from edgectl.feeds.provider import Columns, WeatherProvider
 from edgectl.feeds.roofs import share_column, temperature_column
 from edgectl.series.clock import HOUR_S
 from edgectl.series.series import Floats
-from edgectl.site.feeds import WeatherFeed, peak_kw_by_facing
+from edgectl.site.feeds import Facing, WeatherFeed, peak_kw_by_facing
 from edgectl.site.schema import Site
 
 _LIGHT, _AIR = "global_tilted_irradiance", "temperature_2m"
@@ -42,9 +42,12 @@ class OpenMeteo(WeatherProvider):
 
     async def fetch(self, client: Client, site: Site, now_s: float) -> Columns:
         columns: Columns = {}
-        for facing in list(peak_kw_by_facing(site)) or [None]:
+        facings: list[Facing | None] = [*peak_kw_by_facing(site)]
+        for facing in facings or [None]:
             block = await self._block(client, site, facing)
             times_s = [int(time_s or 0) for time_s in block.get("time", [])]
+            if any(time_s % 900 for time_s in times_s):
+                raise ValueError("its times are not quarters of an hour")
             air, light = _members(block, _AIR, -90, 70), _members(block, _LIGHT, -10, 2000)
             # A value of light is the mean since the time before; a temperature is that of its instant.
             air_c = {member: (values[:-1] + values[1:]) / 2 for member, values in air.items()}
@@ -59,7 +62,7 @@ class OpenMeteo(WeatherProvider):
                 columns |= shares
         return columns
 
-    async def _block(self, client: Client, site: Site, facing: tuple[int, int] | None) -> _Block:
+    async def _block(self, client: Client, site: Site, facing: Facing | None) -> _Block:
         query: dict[str, str | float] = {
             "latitude": round(site.site.latitude or 0, 2),  # a kilometre is near enough, and names no house
             "longitude": round(site.site.longitude or 0, 2),

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from edgectl.series.series import Series
+from edgectl.series.series import Floats, Series
 from edgectl.site.feeds import Facing, peak_kw_by_facing
 from edgectl.site.schema import Site
 
@@ -25,7 +25,7 @@ def members_for(site: Site, told: Series | None) -> list[Series]:
         columns = {}
         shares = [values for name, values in told.columns.items() if name.startswith(f"{member}:share")]
         if shares and site.pv:
-            typical = np.mean(shares, axis=0)  # stands in for a new roof until the service has been asked
+            typical: Floats = np.mean(shares, axis=0)  # stands in for a new roof until the service has been asked
             each_kw = [
                 peak_kw * told.columns.get(share_column(facing, member), typical)
                 for facing, peak_kw in peak_kw_by_facing(site).items()

@@ -99,3 +99,19 @@ def test_a_file_that_unpacks_past_the_limit_is_refused(tmp_path):
     (tmp_path / "big.gz").write_bytes(gzip.compress(b"0" * 2**22))
     with pytest.raises(InputError, match="limit of 1 MB"):
         read_text(tmp_path / "big.gz", 1)
+
+
+@pytest.mark.parametrize(
+    ("minutes", "expected"),
+    [
+        ([0, 60, 120, 135, 150], [0] * 4 + [1] * 4 + [2, 3, 4]),
+        ([0, 60, 75], [0] * 4 + [1, 2]),
+        ([0, 15, 30, 45, 60, 120, 180], [0, 1, 2, 3] + [4] * 4 + [5] * 4 + [6] * 4),
+        ([0, 15, 60, 75], [0, 1, np.nan, np.nan, 2, 3]),
+        ([0, 60, 180, 195], [0] * 4 + [1] * 4 + [np.nan] * 4 + [2, 3]),
+    ],
+)
+def test_a_price_file_may_change_its_step_and_a_gap_stays_one(tmp_path, minutes, expected):
+    rows = "".join(f"2026-07-01 {minute // 60:02}:{minute % 60:02},{row}\n" for row, minute in enumerate(minutes))
+    series = read(tmp_path, "time,price\n" + rows)
+    assert series.step_s == 900 and series.columns["price"] == approx(expected, nan_ok=True)
