@@ -26,6 +26,7 @@ from edgectl.series.clock import DAY_S, is_set, slot_start_s, stamp
 from edgectl.site.schema import Site
 
 _LONGEST_PATIENCE_S = 1
+_FIRST_PRICES_S = 45
 _EARLY_S = 0.01  # a cycle this early is that period's own
 
 log = logging.getLogger(__name__)
@@ -38,7 +39,8 @@ class Daemon:
         self._store, self._mqtt, self._clock, self._dry_run = store, mqtt, clock, dry_run
         revisions = Revisions(file, state_dir)
         self._site = site = site_in_force(revisions, store)  # for what no remote change can touch
-        self._timekeeper, self._cycled_s = Timekeeper(clock.now_s(), clock.steady_s()), clock.steady_s()
+        self._timekeeper = Timekeeper(clock.now_s(), clock.steady_s())
+        self._started_s = self._cycled_s = clock.steady_s()
         self._controller = controller = Controller(site, self._history(clock.now_s()), store.state, ideal=False)
         self._ledger = ledger.Ledger(controller)
         self._plant = Plant(site, mqtt, store.state, dry_run=dry_run)
@@ -132,7 +134,9 @@ class Daemon:
             for row in filter(None, (news.row, self._ledger.add())):
                 self._saving.add(row)
         plugged = [reading.plugged for reading in snapshot.loads.values() if reading.plugged is not None]
-        if is_set(now_s) and not jumped:
+        # A failed plan means the rule, which starts programs at once. The first prices are worth a short wait.
+        awaits_prices = self._site.tariff.feed and not feeds.prices and steady_s - self._started_s < _FIRST_PRICES_S
+        if is_set(now_s) and not jumped and not awaits_prices:
             batteries = set(controller.snapshot.batteries)
             self.planning.start_if_due((batteries, plugged, feeds.revision))
 
