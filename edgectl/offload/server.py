@@ -7,6 +7,7 @@ import ssl
 from collections.abc import Callable
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from edgectl.errors import RunError
 from edgectl.offload.endpoint import Endpoint, Limits
@@ -26,6 +27,7 @@ async def serve(
     stopping = asyncio.Event()
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, stopping.set)
+    logging.getLogger("aiohttp.server").addFilter(_is_our_fault)
     pool = Pool(limits.workers, limits.time_limit_s)
     runner = web.AppRunner(
         Endpoint(pool, gate, limits).application(),
@@ -50,3 +52,8 @@ async def serve(
         await runner.cleanup()
         await pool.close()
     log.info("stopped")
+
+
+def _is_our_fault(record: logging.LogRecord) -> bool:
+    """aiohttp would log each malformed request, for anyone who connects, and quote its headers with the token."""
+    return not (record.exc_info and isinstance(record.exc_info[1], HttpProcessingError))

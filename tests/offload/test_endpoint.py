@@ -61,6 +61,11 @@ def test_each_request_gets_its_status_and_cause(endpoint, body, authorization, s
     assert (found, words in str(json.loads(answer))) == (status, True), answer
 
 
+def test_a_malformed_header_is_not_quoted_in_the_log(endpoint):
+    assert endpoint.ask(b"", f"Bearer {TOKEN}\x01")[0] in (400, 401)
+    assert TOKEN not in endpoint.log
+
+
 def test_plan_gives_the_same_schedule_from_the_endpoint(endpoint, plan):
     (_, here), (_, there) = plan(), plan("--offload", endpoint.url)
     assert (here["solved_by"], there["solved_by"], there["cost"]) == ("local", "remote", approx(here["cost"]))

@@ -132,8 +132,7 @@ def test_a_lie_is_found_out(problem, honest, changes, words):
 
 
 def test_what_follows_from_the_decisions_is_worked_out_at_home(problem, honest):
-    lazy = edited(
-        honest,
-        {"starts.1": [[-1]], "battery_kw.0": [[0] * 6], "battery_kw.1": [[0] * 6], "bill": 0, "shortfall_kwh": {}},
-    )
-    assert read_answer(problem, lazy).outcome.shortfall_kwh["private_dryer"] == approx(2.25)
+    idle = [[0] * 6]
+    lazy = {"starts": [[[-1]]] * 2, "load_kw": [idle] * 3, "battery_kw.0": idle, "battery_kw.1": idle}
+    lazy |= {"curtailed_kw": problem.curtailable_kw.tolist(), "shortfall_kwh": {"private_dryer": 0}}
+    assert read_answer(problem, edited(honest, lazy)).outcome.shortfall_kwh["private_dryer"] == approx(2.25)
