@@ -19,7 +19,7 @@ from hil.commands.shared import progress
 from hil.replay import Replay
 
 NAME = "Simulated home"
-SPEED = 20  # an hour's boost lasts three minutes: long enough to watch, short enough to see it end
+SPEED = 30  # an hour's boost lasts two minutes: long enough to watch, short enough to see it end
 
 _OPENS_S = 10.5 * HOUR_S
 _TICK_S = 0.25

@@ -18,11 +18,11 @@ def today(home: Home) -> date:
 
 def parse_day(text: str) -> date:
     try:
-        if 1970 <= (day := date.fromisoformat(text)).year <= 2200:
+        if 1969 <= (day := date.fromisoformat(text)).year <= 2200:  # an unset clock can show 1969
             return day
     except ValueError:
         pass
-    raise InputError(f"{text[:40]!r} is not a day from 1970 to 2200. Write it like 2026-04-15.")
+    raise InputError(f"{text[:40]!r} is not a day from 1969 to 2200. Write it like 2026-04-15.")
 
 
 async def read_day(home: Home, day: date) -> Series:

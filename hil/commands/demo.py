@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 _DAY = date(2026, 4, 15)
 _HISTORY_DAYS = 14
 _SERVED_DAYS = 14
+_SERVED_PERIOD_S = 60  # unless one is given; the night then passes four times as fast
 _REPORT = Path("edgectl-demo.html")
 _LISTEN = "127.0.0.1:8080"
 
@@ -22,9 +23,13 @@ _LISTEN = "127.0.0.1:8080"
 def configure(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
     add_bench(parser)
-    parser.add_argument("--serve", action="store_true", help="show the home's live dashboard instead, until Ctrl-C")
+    parser.add_argument(
+        "--serve",
+        action="store_true",
+        help=f"show the home's live dashboard until Ctrl-C, by default with a period of {_SERVED_PERIOD_S} s",
+    )
     parser.add_argument("--listen", metavar="HOST:PORT", help=f"where --serve listens (default: {_LISTEN})")
-    parser.set_defaults(report=_REPORT)
+    parser.set_defaults(report=_REPORT, usual_period_s=parser.get_default("period_seconds"))
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -41,7 +46,8 @@ def _serve(arguments: argparse.Namespace) -> None:
     if arguments.json or arguments.report is not _REPORT:
         raise InputError("--serve runs until Ctrl-C and reports nothing. Leave out --json and --report.")
     web = checked_web(_LISTEN if arguments.listen is None else arguments.listen)
-    serve(_replay(_SERVED_DAYS), web, arguments.period_seconds, arguments.broker)
+    period_s = _SERVED_PERIOD_S if arguments.period_seconds is arguments.usual_period_s else arguments.period_seconds
+    serve(_replay(_SERVED_DAYS), web, period_s, arguments.broker)
 
 
 def _replay(days: int) -> "Replay":

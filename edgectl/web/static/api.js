@@ -10,7 +10,8 @@ export class Refusal extends Error {
 }
 
 // Users' names are keys, and a load called "constructor" must not find what every object inherits.
-const bare = (_, value) => (value && typeof value === "object" && !Array.isArray(value) ? Object.setPrototypeOf(value, null) : value);
+const bare = (_, value) =>
+  value && typeof value === "object" && !Array.isArray(value) ? Object.setPrototypeOf(value, null) : value;
 
 async function call(path, options) {
   const response = await fetch(`api/${path}`, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) });

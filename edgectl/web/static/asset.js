@@ -11,16 +11,18 @@ function loadState(load, now) {
   const parts = [{ true: "On", false: "Off" }[load.on] ?? "State unknown"];
   if (load.power_kw > 0.005) parts.push(kw(load.power_kw));
   if (known(load.temperature_c)) parts.push(`${fixed(load.temperature_c, 1)} °C`);
-  if (load.remaining_kwh > 0.05) parts.push(`${kwh(load.remaining_kwh)} to go${load.due ? ` by ${when(load.due, now)}` : ""}`);
+  if (load.remaining_kwh > 0.05)
+    parts.push(`${kwh(load.remaining_kwh)} to go${load.due ? ` by ${when(load.due, now)}` : ""}`);
   return parts.join(" · ");
 }
 
 function state({ name, kind }, status) {
-  if (kind === "site") return "Pause leaves every device to itself";
+  if (kind === "site") return "Pause returns every device to its safe state or own mode";
   if (kind !== "battery") return loadState(status.loads[name], status.time);
   const powerKw = status.battery_kw[name];
   if (!known(powerKw)) return "No reading";
-  const doing = Math.abs(powerKw) < 0.02 ? "idle" : `${powerKw > 0 ? "charging" : "supplying"} ${kw(Math.abs(powerKw))}`;
+  const doing =
+    Math.abs(powerKw) < 0.02 ? "idle" : `${powerKw > 0 ? "charging" : "supplying"} ${kw(Math.abs(powerKw))}`;
   return `${percent(status.soc[name])} · ${doing}`;
 }
 
@@ -67,10 +69,18 @@ export function buildAsset(asset, onChange) {
   }
 
   const buttons = (kind === "site" ? ["auto", "pause"] : ["auto", "boost", "pause"]).map((action) => {
-    const button = html("button", { type: "button", value: action, "aria-label": `${LABELS[action]}: ${title}` }, LABELS[action]);
+    const button = html(
+      "button",
+      { type: "button", value: action, "aria-label": `${LABELS[action]}: ${title}` },
+      LABELS[action],
+    );
     button.addEventListener("click", () => {
       const span = action === "auto" ? {} : { minutes: Number(byId("minutes").value) };
-      send("override", { ...(name && { asset: name }), action, ...span }, action === "auto" ? "Back to automatic." : "");
+      send(
+        "override",
+        { ...(name && { asset: name }), action, ...span },
+        action === "auto" ? "Back to automatic." : "",
+      );
     });
     return button;
   });
@@ -81,8 +91,12 @@ export function buildAsset(asset, onChange) {
   function update(status) {
     const override = status.overrides[name];
     setText(now, state(asset, status));
-    setText(reason, status.reasons[name] && !override ? `Plan: ${status.reasons[name]}` : "");
-    setText(held, override ? `${DONE[override.action]} until ${when(override.until, status.time)}. Auto ends it.` : "");
+    setText(reason, status.reasons[name] && !override && !status.overrides[""] ? `Plan: ${status.reasons[name]}` : "");
+    const inherited = status.overrides[""] ? "Paused with the whole home." : "";
+    setText(
+      held,
+      override ? `${DONE[override.action]} until ${when(override.until, status.time)}. Auto ends it.` : inherited,
+    );
     for (const button of buttons) button.setAttribute("aria-pressed", button.value === (override?.action ?? "auto"));
     runBy?.update(status.loads[name]);
   }

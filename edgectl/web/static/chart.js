@@ -4,7 +4,16 @@ import { html, setChildren } from "./dom.js";
 import { clock, known, weekday } from "./format.js";
 import { plot } from "./plot.js";
 
-const KEY_STEPS = { ArrowLeft: -1, ArrowDown: -1, ArrowRight: 1, ArrowUp: 1, PageDown: -8, PageUp: 8, Home: -1e9, End: 1e9 };
+const KEY_STEPS = {
+  ArrowLeft: -1,
+  ArrowDown: -1,
+  ArrowRight: 1,
+  ArrowUp: 1,
+  PageDown: -8,
+  PageUp: 8,
+  Home: -1e9,
+  End: 1e9,
+};
 
 export class Chart {
   #frame;
@@ -24,7 +33,8 @@ export class Chart {
     frame.setAttribute("role", "slider");
     frame.setAttribute("aria-label", label);
     frame.append(this.#canvas, this.#legend);
-    const point = (event) => this.#read(this.#plot?.indexAt(event.clientX - frame.getBoundingClientRect().left) ?? null);
+    const point = (event) =>
+      this.#read(this.#plot?.indexAt(event.clientX - frame.getBoundingClientRect().left) ?? null);
     frame.addEventListener("pointermove", point);
     frame.addEventListener("pointerdown", point);
     frame.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.#read(null));
@@ -34,7 +44,9 @@ export class Chart {
       event.preventDefault();
       this.#read((this.#index ?? 0) + KEY_STEPS[event.key]);
     });
-    new ResizeObserver(() => frame.clientWidth !== this.#widthPx && requestAnimationFrame(() => this.#draw())).observe(frame);
+    new ResizeObserver(() => frame.clientWidth !== this.#widthPx && requestAnimationFrame(() => this.#draw())).observe(
+      frame,
+    );
   }
 
   // `data` has a title, times, a format for its values, and series of {name, colour, values, band, look, atEnd}.
@@ -65,7 +77,13 @@ export class Chart {
       return format(values[index]) + (low === high ? "" : ` (${low} to ${high})`);
     };
     const entry = (one) =>
-      html("span", {}, html("i", { class: `${one.colour} ${one.look ?? ""}` }), `${one.name} `, html("b", {}, chosen ? value(one) : ""));
+      html(
+        "span",
+        {},
+        html("i", { class: `${one.colour} ${one.look ?? ""}` }),
+        `${one.name} `,
+        html("b", {}, chosen ? value(one) : ""),
+      );
     setChildren(this.#legend, [...(chosen ? [html("b", {}, time)] : []), ...series.map(entry)]);
     const spoken = series.filter((one) => known(one.values[index])).map((one) => `${one.name} ${value(one)}`);
     this.#frame.setAttribute("aria-valuemax", times.length - 1);

@@ -8,7 +8,11 @@ const built = new Map();
 export function showControls(status, onChange) {
   const assets = [
     ...status.page.batteries.map((name) => ({ name, kind: "battery" })),
-    ...Object.entries(status.loads).map(([name, load]) => ({ name, kind: load.kind, takesRequests: load.takes_requests })),
+    ...Object.entries(status.loads).map(([name, load]) => ({
+      name,
+      kind: load.kind,
+      takesRequests: load.takes_requests,
+    })),
     { name: "", kind: "site" },
   ];
   const wanted = new Map(assets.map((asset) => [JSON.stringify(asset), asset]));

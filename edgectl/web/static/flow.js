@@ -7,7 +7,11 @@ const IDLE_KW = 0.02;
 const RADIUS = 40;
 const HUB = { x: 180, y: 152 };
 const NODES = {
-  solar: { x: 180, y: 62, icon: "M4 0a4 4 0 1 0-8 0a4 4 0 1 0 8 0M0-9v2M0 7v2M-9 0h2M7 0h2M-6.4-6.4l1.4 1.4M5 5l1.4 1.4M-6.4 6.4l1.4-1.4M5-5l1.4-1.4" },
+  solar: {
+    x: 180,
+    y: 62,
+    icon: "M4 0a4 4 0 1 0-8 0a4 4 0 1 0 8 0M0-9v2M0 7v2M-9 0h2M7 0h2M-6.4-6.4l1.4 1.4M5 5l1.4 1.4M-6.4 6.4l1.4-1.4M5-5l1.4-1.4",
+  },
   grid: { x: 58, y: 152, icon: "M-6 9 0-9 6 9M-7-4H7M-8 1H8M-4 4l9 4" },
   battery: { x: 302, y: 152, icon: "M-9-5H7V5H-9zM10-2v4M-5-2v4M-1-2v4" },
   home: { x: 180, y: 242, icon: "M-9 0 0-8 9 0M-7-1v9H7v-9M-2 8V3h4v5" },
@@ -19,7 +23,16 @@ function build(name, { x, y, icon }) {
   const wire = svg("path", { class: "wire", d: `M${x} ${y}L${HUB.x} ${HUB.y}` });
   const arrow = svg("path", { class: "arrow", d: "M-4-5 5 0-4 5z" });
   const picture = svg("path", { d: icon, transform: `translate(${x} ${y - 13})` });
-  const group = svg("g", { class: name }, wire, arrow, svg("circle", { cx: x, cy: y, r: RADIUS }), picture, value, caption);
+  const group = svg(
+    "g",
+    { class: name },
+    wire,
+    arrow,
+    svg("circle", { cx: x, cy: y, r: RADIUS }),
+    picture,
+    value,
+    caption,
+  );
   byId("flow").append(group);
   const length = Math.hypot(HUB.x - x, HUB.y - y);
   const turn = (Math.atan2(HUB.y - y, HUB.x - x) * 180) / Math.PI;
@@ -59,9 +72,15 @@ function readings(status) {
   const soc = batteries.length === 1 ? status.soc[batteries[0]] : null;
   const doing = direction(batteryKw, "charging", "supplying", "idle");
   return {
-    solar: pv.length + wind.length > 0 && { inwardKw: solarKw, caption: known(solarKw) ? source : `${source}: no reading` },
+    solar: pv.length + wind.length > 0 && {
+      inwardKw: solarKw,
+      caption: known(solarKw) ? source : `${source}: no reading`,
+    },
     grid: { inwardKw: gridKw, caption: `Grid: ${direction(gridKw, "buying", "selling", "idle")}` },
-    battery: batteries.length > 0 && { inwardKw: -batteryKw, caption: known(soc) ? `${percent(soc)}, ${doing}` : doing },
+    battery: batteries.length > 0 && {
+      inwardKw: -batteryKw,
+      caption: known(soc) ? `${percent(soc)}, ${doing}` : doing,
+    },
     home: { inwardKw: -homeKw, caption: "Home" },
   };
 }

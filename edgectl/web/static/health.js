@@ -20,11 +20,20 @@ function showDevices({ devices, faults }) {
   const names = [...new Set([...Object.keys(faults), ...devices])];
   const row = (name) =>
     name in faults
-      ? html("li", {}, html("b", {}, name), html("span", { class: "bad" }, "✕ Fault"), html("p", { class: "bad" }, faults[name]))
+      ? html(
+          "li",
+          {},
+          html("b", {}, name),
+          html("span", { class: "bad" }, "✕ Fault"),
+          html("p", { class: "bad" }, faults[name]),
+        )
       : html("li", {}, html("span", {}, name), html("span", { class: "good" }, "✓ In order"));
   setChildren(byId("device-list"), names.map(row));
   const healthy = devices.filter((name) => !(name in faults)).length;
-  setText(byId("devices-summary"), devices.length ? `${healthy} of ${devices.length} in order` : "The site has no devices");
+  setText(
+    byId("devices-summary"),
+    devices.length ? `${healthy} of ${devices.length} in order` : "The site has no devices",
+  );
 }
 
 export function showHealth(status) {

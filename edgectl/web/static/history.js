@@ -17,7 +17,9 @@ function draw({ from, to, times, columns, energy_kwh: energy }) {
   setText(byId("history-span"), Object.keys(columns).length ? span : `${span}: nothing recorded`);
   const figures = Object.entries(FIGURES)
     .filter(([, keys]) => keys.some((key) => key in energy))
-    .map(([label, keys]) => html("div", {}, html("dt", {}, label), html("dd", {}, kwh(sum(keys.map((key) => energy[key] ?? 0))))));
+    .map(([label, keys]) =>
+      html("div", {}, html("dt", {}, label), html("dd", {}, kwh(sum(keys.map((key) => energy[key] ?? 0))))),
+    );
   setChildren(byId("energy"), figures);
   const combine = (first, second, sign) =>
     times.map((_, n) => {

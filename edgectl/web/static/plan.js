@@ -10,9 +10,10 @@ const power = new Chart(byId("plan-power"), "Planned power", 190);
 const charge = new Chart(byId("plan-charge"), "Planned state of charge", 100);
 const prices = new Chart(byId("plan-price"), "Prices", 100);
 
-function warnings(plan) {
+function warnings(plan, { overrides }) {
   const notable = (amounts) => Object.entries(amounts).filter(([, amount]) => amount > NOTABLE);
   return [
+    ...(Object.keys(overrides).length ? ["A boost or a pause goes before this plan while it lasts."] : []),
     ...notable(plan.shortfall_kwh).map(([name, amount]) => `${name} is expected to fall ${kwh(amount)} short.`),
     ...notable(plan.discomfort_kh).map(([name, kh]) => `${name} is expected to leave its band by ${fixed(kh, 1)} K h.`),
     ...(plan.over_limit_kwh > NOTABLE ? [`${kwh(plan.over_limit_kwh)} are expected past the grid's limits.`] : []),
@@ -46,14 +47,20 @@ function showCharts(slots, status) {
     axis: percent,
     range: [1],
     series: Object.keys(slots[0].soc).map((name, n) =>
-      line(name, colours[n % colours.length], (slot) => slot.soc[name], { band: band((one) => one.soc[name]), atEnd: true }),
+      line(name, colours[n % colours.length], (slot) => slot.soc[name], {
+        band: band((one) => one.soc[name]),
+        atEnd: true,
+      }),
     ),
   });
   prices.show({
     title: `Price, ${status.currency}/kWh`,
     times,
     format: price,
-    series: [["Buy", "buy", "price"], ["Sell", "sell", "rest"]].flatMap(([name, key, colour]) => [
+    series: [
+      ["Buy", "buy", "price"],
+      ["Sell", "sell", "rest"],
+    ].flatMap(([name, key, colour]) => [
       line(name, colour, (slot) => (slot.price_estimated ? null : slot[key])),
       line(`${name}, estimated`, colour, (slot) => (slot.price_estimated ? slot[key] : null), { look: "dashed" }),
     ]),
@@ -62,13 +69,18 @@ function showCharts(slots, status) {
 
 export function showPlan(plan, status) {
   // When a solve fails the last plan stays, and its first slots are over.
-  const slots = (plan?.slots ?? []).filter((slot) => endMs(slot.time, status.page.slot_minutes) > Date.parse(status.time));
+  const slots = (plan?.slots ?? []).filter(
+    (slot) => endMs(slot.time, status.page.slot_minutes) > Date.parse(status.time),
+  );
   byId("no-plan").hidden = slots.length > 0;
   byId("plan-body").hidden = !slots.length;
   const scenarios = slots.length ? plan.scenarios.length : 0;
-  setText(byId("plan-summary"), scenarios > 1 ? `The likeliest of ${count(scenarios, "scenario")}; bands span them all` : "");
+  setText(
+    byId("plan-summary"),
+    scenarios > 1 ? `The likeliest of ${count(scenarios, "scenario")}; bands span them all` : "",
+  );
   if (!slots.length) return;
-  setChildren(byId("plan-warnings"), warnings(plan).map(notice));
+  setChildren(byId("plan-warnings"), warnings(plan, status).map(notice));
   showCharts(slots, status);
   showActions(slots, status);
 }

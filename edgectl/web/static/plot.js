@@ -52,16 +52,38 @@ export function plot({ times, series, axis = String, range = [] }, widthPx, heig
   const front = [];
   for (const level of marks) {
     back.push(svg("path", { class: level ? "rule" : "zero", d: `M${point(0, level)}H${x(times.length)}` }));
-    back.push(svg("text", { x: MARGIN.left - 5, y: y(level) + 4, "text-anchor": "end" }, axis(level).replace("-", "−")));
+    back.push(
+      svg("text", { x: MARGIN.left - 5, y: y(level) + 4, "text-anchor": "end" }, axis(level).replace("-", "−")),
+    );
   }
   for (const { index, text } of timeMarks(times, innerPx)) {
     back.push(svg("path", { class: "zero", d: `M${x(index)} ${floorPx}v4` }));
-    if (x(index) < widthPx - 16) back.push(svg("text", { x: x(index), y: heightPx - 4, "text-anchor": "middle" }, text));
+    if (x(index) < widthPx - 16)
+      back.push(svg("text", { x: x(index), y: heightPx - 4, "text-anchor": "middle" }, text));
   }
   for (const { values, band, colour, look = "", atEnd } of series) {
     const draw = (kind, shape) => svg("path", { class: `${kind} ${colour}`, d: stretches(values).map(shape).join("") });
-    if (band) back.push(draw("band", (run) => between(run, (n) => band[n][0], (n) => band[n][1], atEnd)));
-    if (look === "area") back.push(draw("area", (run) => between(run, () => 0, (n) => values[n])));
+    if (band)
+      back.push(
+        draw("band", (run) =>
+          between(
+            run,
+            (n) => band[n][0],
+            (n) => band[n][1],
+            atEnd,
+          ),
+        ),
+      );
+    if (look === "area")
+      back.push(
+        draw("area", (run) =>
+          between(
+            run,
+            () => 0,
+            (n) => values[n],
+          ),
+        ),
+      );
     else front.push(draw(`line ${look}`, (run) => `M${edge(run, (n) => values[n], atEnd).join("L")}`));
   }
   const cursor = svg("path", { class: "cursor" });

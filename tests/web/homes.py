@@ -1,0 +1,129 @@
+"""A scripted home behind the real server, which runs in a thread of its own."""
+
+import asyncio
+import contextlib
+import http.client
+import json
+import threading
+from dataclasses import dataclass
+
+import numpy as np
+
+from edgectl.control.summary import summarise
+from edgectl.errors import InputError
+from edgectl.planner.solve import solve
+from edgectl.series.series import Series
+from edgectl.site.web import Web
+from edgectl.web.server import Dashboard
+from hil.broker import free_port
+from tests.homes import at, make_problem, make_site
+
+TOKEN = "0123456789abcdef-token"
+TOTALS = {"import_kwh": 12, "export_kwh": 3, "generated_kwh": 9, "charged_kwh": 4, "discharged_kwh": 2}
+
+
+class ScriptedHome:
+    """It is noon in Vienna. Each of `columns` has held its value since `since_s`."""
+
+    def __init__(self, **tables):
+        self.site = site = make_site(15, "Europe/Vienna", **tables)
+        self.age_s, self.planned, self.asked, self.read = 1, None, [], []
+        self.columns, self.since_s, self.until_s = {}, 0, at(site, "12:00")
+        load = {"on": False, "level": 0, "power_kw": 0, "takes_requests": True, "due": None, "requested": False}
+        self.state = {
+            "site": site.site.name,
+            "time": "2026-04-15T12:00:00+02:00",
+            "mode": "rule",
+            "dry_run": False,
+            "dimmed": False,
+            "loads": {one.name: load | {"kind": one.kind} for one in site.load},
+            "devices": [one.name for one in site.load],
+            "currency": "EUR",
+            "revision": 0,
+            "phase_kw": (),
+            "totals": TOTALS | {"cost": 2.5, "baseline_cost": 4},
+        }
+        self.state |= dict.fromkeys(("grid_kw", "must_run_kw", "buy", "sell"))
+        groups = ("generation_kw", "battery_kw", "soc", "set_point_kw", "limit_kw", "reasons", "faults", "overrides")
+        self.state |= {key: {} for key in groups}
+
+    def make_plan(self):
+        """Of four hours, the last two with estimated prices."""
+        problem = make_problem(self.site, start="12:00", rows=16, load_kw=1)
+        plan = summarise(self.site, problem, solve(problem), ["only"])
+        for number, slot in enumerate(plan["slots"]):
+            slot["price_estimated"] = number >= 8
+        self.planned = plan
+
+    def seconds_since_cycle(self):
+        return self.age_s
+
+    def status(self):
+        return self.state
+
+    def plan(self):
+        return self.planned
+
+    def history(self, start_s, end_s):
+        self.read.append(end_s - start_s)
+        times_s = np.arange(start_s, end_s, 60)
+        known = (self.since_s <= times_s) & (times_s < self.until_s)
+        columns = {name: np.where(known, value, np.nan) for name, value in self.columns.items() if known.any()}
+        return Series(start_s, 60, len(times_s), columns)
+
+    def request(self, load_name, message):
+        if load_name not in self.state["loads"] or message.get("by") == "12:01":
+            raise InputError(f"{load_name} cannot do that.")
+        self.asked.append((load_name, message))
+
+    def override(self, message):
+        self.asked.append(message)
+
+
+@dataclass
+class Reply:
+    status: int
+    headers: http.client.HTTPMessage
+    text: str
+
+    @property
+    def json(self):
+        return json.loads(self.text)
+
+
+@dataclass
+class Client:
+    port: int
+
+    @property
+    def url(self):
+        return f"http://127.0.0.1:{self.port}/"
+
+    def send(self, method, path, body=None, headers=()):
+        with contextlib.closing(http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)) as connection:
+            connection.request(method, path, body, dict(headers))
+            response = connection.getresponse()
+            return Reply(response.status, response.headers, response.read().decode())
+
+    def get(self, path, headers=()):
+        return self.send("GET", path, None, headers)
+
+    def post(self, path, message, headers=()):
+        body = message if isinstance(message, bytes) else json.dumps(message).encode()
+        return self.send("POST", path, body, {"Content-Type": "application/json"} | dict(headers))
+
+
+@contextlib.contextmanager
+def serving(home, port=None, **keys):
+    port = port or free_port()
+    dashboard, loop = Dashboard(Web(listen=f"127.0.0.1:{port}", **keys), home), asyncio.new_event_loop()
+    thread = threading.Thread(target=loop.run_forever)
+    thread.start()
+    try:
+        asyncio.run_coroutine_threadsafe(dashboard.start(), loop).result()
+        yield Client(port)
+    finally:
+        asyncio.run_coroutine_threadsafe(dashboard.close(), loop).result()
+        loop.call_soon_threadsafe(loop.stop)
+        thread.join()
+        loop.close()
