@@ -22,11 +22,13 @@ from msgspec.structs import replace
 
 from edgectl.daemon.store import Store
 from edgectl.errors import RunError
+from edgectl.site.offload import Offload
 from edgectl.site.reader import to_document
 from edgectl.site.schema import Site
 from edgectl.site.wiring import as_wired
 from hil import wiring
 from hil.broker import Broker
+from hil.endpoint import Endpoint
 from hil.house_file import house_of, write_series
 from hil.memory import rss_mb
 from hil.record import Record
@@ -91,6 +93,10 @@ class Bench:
             stack.enter_context(self._simulator)
             stack.callback(self._simulator.kill)
             self.ports: Places = self._simulator_answer()
+            self.endpoint = Endpoint(folder)
+            stack.callback(self.endpoint.kill)
+            if self.replay.site.offload:
+                self.endpoint.start()
             self.site_file = folder / "site.toml"
             self._write_site()
             self._seed_history()
@@ -115,6 +121,10 @@ class Bench:
         simulated = {name: one for name, one in stand_ins(self.replay.site).items() if name not in self.real}
         devices = {name: one.at(self.ports, self.period_s, timeout_s) for name, one in simulated.items()}
         site = wiring.wired_site(self.replay, devices, self.broker.port, self.period_s)
+        if offload := self.replay.site.offload:
+            url, token_file = f"http://127.0.0.1:{self.endpoint.port}", str(self.endpoint.token_file)
+            own = Offload(url=url, token_file=token_file, fallback=offload.fallback, timeout_seconds=_PATIENCE_S)
+            site = replace(site, offload=own)
         if not self._is_live:
             site = replace(site, planner=replace(site.planner, time_limit_seconds=_PATIENCE_S))
         self.site_file.write_text(tomli_w.dumps(to_document(self._edit_site(site))), encoding="utf-8")

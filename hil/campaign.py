@@ -55,6 +55,9 @@ class Campaign:
             case "kill" | "power_cut":
                 yield at_s, partial(self._kill, releases=fault.kind == "kill")
                 yield until_s, self._revive
+            case "endpoint":
+                yield at_s, bench.endpoint.kill
+                yield until_s, bench.endpoint.start
             case "dim":
                 yield at_s, partial(ask, dim=True)
                 yield until_s, partial(ask, dim=False)

@@ -13,7 +13,7 @@ from edgectl.series.text import read_text
 from edgectl.site.schema import Site
 
 DeviceKind = Literal["timeout", "garbage", "reboot", "ignore", "deaf", "reversed"]
-OtherKind = Literal["broker", "solver", "disk", "clock", "kill", "power_cut", "dim"]
+OtherKind = Literal["broker", "solver", "disk", "clock", "kill", "power_cut", "dim", "endpoint"]
 MOST_PER_DAY = 288
 
 _SEEDED = ("timeout", "garbage", "reboot", "ignore", "deaf", "broker", "solver", "disk", "clock", "kill")
@@ -54,6 +54,8 @@ def read_script(path: Path, site: Site, minutes: float) -> list[Fault]:
             raise InputError(f"{path}: fault {number} needs an asset. Name one of {', '.join(assets)}.")
         if fault.kind == "dim" and not site.grid.dimming:
             raise InputError(f"{path}: fault {number} dims, but the site file has no [grid.dimming]. Add it.")
+        if fault.kind == "endpoint" and not site.offload:
+            raise InputError(f"{path}: fault {number} kills the endpoint, but the site file has no [offload]. Add it.")
         if fault.at_minutes >= minutes:
             raise InputError(f"{path}: fault {number} comes after the run's {minutes:g} minutes. Raise --days.")
     return faults
@@ -65,12 +67,13 @@ def seeded(site: Site, minutes: float, count: int, seed: int) -> list[Fault]:
     commands = [c for _, role, one in site.devices if role == "battery" for c in one.commands(role)]
     has_timers = all(command.reverts or command.does == ("release",) for command in commands)
     kinds = [*_SEEDED, *["power_cut"] * has_timers, *["dim"] * bool(site.grid.dimming)]
+    kinds += ["endpoint"] * bool(site.offload)
     commanded = [x.name for x in (*site.battery, *site.load, *(g for g in site.generators if g.curtailable))]
     turns = [kind for _ in range(0, count, len(kinds)) for kind in chance.sample(kinds, len(kinds))]
     faults, free_at_minutes = [], 0.0
     for kind, at_minutes in zip(turns, sorted(chance.uniform(1, minutes - 30) for _ in range(count)), strict=False):
         seconds, jump_s = chance.uniform(20, 240), chance.choice((None, None, *_JUMPS_S))
-        if kind in ("solver", "dim") or (kind == "clock" and jump_s is None):
+        if kind in ("solver", "dim", "endpoint") or (kind == "clock" and jump_s is None):
             seconds = chance.uniform(300, 3600 if kind != "clock" else 600)
         elif kind in ("kill", "power_cut"):
             seconds = chance.choice((5, 5, 300)) if kind == "kill" else 300

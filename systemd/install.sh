@@ -93,6 +93,8 @@ else
     echo "    sudo systemctl enable --now edgectl"
 fi
 
+systemctl try-restart edgectl-serve 2>/dev/null || true # it starts its workers from its own release
+
 # Only now, as the old daemon ran from one of them.
 find "$prefix/releases" -mindepth 1 -maxdepth 1 ! -name "$name" -exec rm -rf {} +
 

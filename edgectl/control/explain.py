@@ -91,7 +91,8 @@ class Explainer:
                 if task.first_slot <= slot < task.end_slot:
                     window = slice(slot, task.end_slot)
         if self._surplus_kw[slot] >= power_kw / 2:
-            return f"{doing}: on surplus that would earn {self._sell[slot]:.3g}"
+            partly = "partly " * bool(self._surplus_kw[slot] < power_kw - _IDLE_KW)
+            return f"{doing}: {partly}on surplus that would earn {self._sell[slot]:.3g}"
         dearest = slot + int(self._buy[window].argmax())
         if self._buy[dearest] > buy:
             return f"{doing}: {buy:.3g} now against {self._buy[dearest]:.3g} at {self._clock(dearest)}"

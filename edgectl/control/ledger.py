@@ -55,9 +55,8 @@ class Ledger:
         ):
             self._priced = (start_s, site, controller.prices)
             prices = prices_ahead(site, controller.prices, start_s, 1)
-            known = not site.tariff.columns_needed(set(controller.prices.columns) if controller.prices else set())
             buy, sell = float(prices.buy[0]), float(prices.sell[0])
-            self.buy, self.sell = (buy, sell) if known and math.isfinite(buy + sell) else (None, None)
+            self.buy, self.sell = (buy, sell) if math.isfinite(buy + sell) else (None, None)
 
     def _values(self) -> dict[str, float]:
         controller = self._controller

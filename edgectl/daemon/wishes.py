@@ -138,7 +138,9 @@ def override(site: Site, state: State, message: dict[str, Any], now_s: float) ->
     if name and name not in assets:
         raise InputError(f"{name[:64]!r} is neither a load nor a battery. There are: {', '.join(assets) or 'none'}.")
     if asked.action == "auto":
-        state.overrides.pop(name, None)
+        ended, load = state.overrides.pop(name, None), assets.get(name)
+        if ended and ended.action == "boost" and isinstance(load, Program) and not state.of(name).steps_begun:
+            request(site, state, name, {"cancel": True}, now_s)
         return
     if not name and asked.action == "boost":
         raise InputError('a boost needs an "asset".')

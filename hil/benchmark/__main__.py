@@ -9,10 +9,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does, 
 
 from edgectl.cli.output import print_table
 from edgectl.errors import InputError, RunError
-from hil.benchmark import card, growth, month, offload, savings, speed
+from hil.benchmark import card, footprint, growth, month, offload, savings, speed
 
-_PARTS = {"speed": speed.measure, "growth": growth.measure, "month": month.measure, "savings": savings.measure}
-_PARTS |= {"card": card.measure, "offload": offload.measure}
+_PARTS = {
+    part.__name__.rpartition(".")[2]: part.measure for part in (speed, growth, savings, month, footprint, card, offload)
+}
 
 
 def main() -> int:

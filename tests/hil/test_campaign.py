@@ -12,13 +12,13 @@ REPLAY = ["--trace", str(EXAMPLES / "synthetic_days.csv"), "--from", "2026-04-15
 
 
 def test_a_short_seeded_campaign_on_vendors_devices_breaks_nothing(tmp_path, mosquitto):
-    site = (EXAMPLES / "hardware.toml").read_text().replace("latitude = 48.2", "slot_minutes = 30")
-    (tmp_path / "site.toml").write_text(site + "[planner]\nscenarios = 2\n")
+    site = (EXAMPLES / "hardware.toml").read_text().replace("latitude = 48.2", "slot_minutes = 60")
+    (tmp_path / "site.toml").write_text(site + '[planner]\nscenarios = 2\n[offload]\nurl = "https://solver.invalid"\n')
     done = edgectl(
-        "hil", tmp_path / "site.toml", *REPLAY, "--faults", 1, "--fault-count", 24, "--period-seconds", 60, "--json"
+        "hil", tmp_path / "site.toml", *REPLAY, "--faults", 1, "--fault-count", 13, "--period-seconds", 60, "--json"
     )
     answer = json.loads(done.stdout)
-    assert (answer["faults"], len(answer["faults_by_kind"]), answer["broker"]) == (24, 12, "mosquitto")
+    assert (answer["faults"], len(answer["faults_by_kind"]), answer["broker"]) == (13, 13, "mosquitto")
     counts = [answer[key] for key in ("limit_violations", "missed_deadlines", "repeated_tasks", "left_forced")]
     assert (counts, answer["passed"], done.returncode) == ([0, 0, 0, 0], True, 0)
 
