@@ -93,7 +93,8 @@ else
     echo "    sudo systemctl enable --now edgectl"
 fi
 
-systemctl try-restart edgectl-serve 2>/dev/null || true # it starts its workers from its own release
+# A solve endpoint starts its workers from its own release.
+[ ! -e "$root/etc/systemd/system/edgectl-serve.service" ] || systemctl try-restart edgectl-serve
 
 # Only now, as the old daemon ran from one of them.
 find "$prefix/releases" -mindepth 1 -maxdepth 1 ! -name "$name" -exec rm -rf {} +

@@ -17,6 +17,7 @@ from edgectl.control.problem import build_problem
 from edgectl.control.program import timeline
 from edgectl.control.recorder import Recorder, Row
 from edgectl.control.regulator import Situation, regulate
+from edgectl.control.rooms import phase_rest_kw
 from edgectl.control.snapshot import Commands, Snapshot
 from edgectl.control.state import State
 from edgectl.control.steady import Steady
@@ -59,6 +60,7 @@ class Controller:
         self.snapshot = self._metered = Snapshot(0)
         self.commands = Commands()
         self.must_run_kw: float | None = None
+        self._phase_rest_kw: tuple[float, ...] = ()
         self.history, self._recorder = history, Recorder(site)
         self.drawn_kw: dict[str, float] = {}
         self._expected: dict[str, float] = {}
@@ -66,6 +68,8 @@ class Controller:
 
     def observe(self, snapshot: Snapshot) -> News:
         site, last, news = self.site, self.snapshot, News()
+        if is_set(snapshot.time_s):
+            self.state.bring_back_to(snapshot.time_s)
         outside_c = self._expected.get("outside_c", site.weather.outside_c or 0)
         for load in site.load:
             record = self.state.of(load.name)
@@ -131,6 +135,7 @@ class Controller:
         if new_kw is not None and not self._ideal:
             new_kw = self._steady.estimate_kw(self.must_run_kw, new_kw, self._metered, snapshot, self._given)
         self.must_run_kw, self._metered = new_kw, snapshot
+        self._phase_rest_kw = phase_rest_kw(self.site, snapshot, self.drawn_kw)
 
     def clock_jumped(self, from_s: float, to_s: float, history: History) -> None:
         """`history` leads up to the new time."""
@@ -185,6 +190,7 @@ class Controller:
             self._fixed_levels(),
             self.obedience.distrusted(giving=True),
             self.obedience.distrusted(giving=False),
+            self._phase_rest_kw,
         )
         guide = (
             overrides.guided(self.site, self.state, self._guide_now()) if self.state.overrides else self._guide_now()
@@ -207,9 +213,12 @@ class Controller:
         for battery in self.site.battery:
             if "follow" not in battery.can:
                 record = self.state.of(battery.name)
-                record.action = commands.battery_action.get(battery.name, "release")
+                action = commands.battery_action.get(battery.name, "release")
+                record.changed_s = record.changed_s if action == record.action else self.snapshot.time_s
+                dropped_out = battery.name not in commands.battery_action and action != record.action
+                record.action = action
                 record.forced_kw = commands.battery_kw[battery.name] if record.action != "release" else 0
-                record.shed_s = self.snapshot.time_s if battery.name in decision.shed else record.shed_s
+                record.shed_s = self.snapshot.time_s if dropped_out or battery.name in decision.shed else record.shed_s
             elif battery.min_run_kw:
                 way = float(np.sign(round(commands.battery_kw.get(battery.name, 0), 3)))
                 self.state.of(battery.name).command(way, self.snapshot.time_s)

@@ -17,9 +17,7 @@ def expire(site: Site, state: State, now_s: float) -> None:
         is_boosted = override and override.action == "boost"
         if is_boosted and isinstance(load, Thermal) and temperature_c is not None and load.spare_k(temperature_c) <= 0:
             names.remove(load.name)
-    state.overrides = {
-        name: one for name, one in state.overrides.items() if name in names and one.from_s - 60 <= now_s < one.until_s
-    }
+    state.overrides = {name: one for name, one in state.overrides.items() if name in names and now_s < one.until_s}
 
 
 def levels(site: Site, state: State) -> dict[str, float]:

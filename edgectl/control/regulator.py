@@ -28,6 +28,7 @@ class Situation:
     fixed_levels: dict[str, float] = field(default_factory=dict)  # what loads want in place of the plan
     wont_give: frozenset[str] = frozenset()  # batteries that have lately not done as told
     wont_take: frozenset[str] = frozenset()
+    phase_rest_kw: tuple[float, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,7 @@ class _Cycle:
         return Decision(replace(commands, load_level=levels, hold_s=hold_s), frozenset(shed | self.shed), urgent)
 
     def _phases(self, rest_kw: float) -> list[Room]:
-        return phase_rooms(self.site, self.snapshot, self.situation.drawn_kw, rest_kw)
+        return phase_rooms(self.site, self.situation.phase_rest_kw, rest_kw)
 
     def _support_kw(self) -> float:
         """What the batteries can be relied on to give."""
@@ -173,7 +174,9 @@ class _Cycle:
             name, last = battery.name, of(battery.name)
             step = stepwise.allowed_step(calm[name], allowed_kw[name])
             power_kw = self.snapshot.batteries[name].power_kw
-            steps[name] = stepwise.guarded_step(battery, step, last, self.ranges[name], power_kw, net_kw)
+            if battery.can and step == stepwise.OWN_MODE and -net_kw <= max(self.site.grid.most_export_kw, 0.3):
+                step = stepwise.guarded_step(last, self.ranges[name], power_kw, net_kw, self.now_s)
+            steps[name] = step
             if steps[name] != planned[name] and (steps[name].action, steps[name].kw) != (last.action, last.forced_kw):
                 self.shed.add(name)
         return steps

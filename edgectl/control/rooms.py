@@ -33,22 +33,26 @@ def phase_share(asset: Load | Battery, phase: int) -> float:
     return 1 / 3 if isinstance(asset, Battery) or asset.power_kw > _ONE_PHASE_KW else 1
 
 
-def phase_rooms(site: Site, snapshot: Snapshot, drawn_kw: dict[str, float], rest_kw: float) -> list[Room]:
-    """Each fuse's room with the loads of `drawn_kw` and the batteries at rest.
+def phase_rest_kw(site: Site, snapshot: Snapshot, drawn_kw: dict[str, float]) -> tuple[float, ...]:
+    """Each phase's power without our loads and batteries. It holds only while the meter's reading is fresh."""
+    if not site.grid.watches_phases or not snapshot.meter:
+        return ()
+    ours_kw = drawn_kw | {name: reading.power_kw for name, reading in snapshot.batteries.items()}
+    assets = [asset for asset in (*site.load, *site.battery) if asset.name in ours_kw]
+    return tuple(
+        power_kw - sum(phase_share(asset, phase) * ours_kw[asset.name] for asset in assets)
+        for phase, power_kw in enumerate(snapshot.meter.phase_kw, 1)
+    )
 
-    `rest_kw` is all other power. It is taken to be spread evenly if the meter does not tell the phases apart.
-    """
+
+def phase_rooms(site: Site, by_phase_kw: tuple[float, ...], rest_kw: float) -> list[Room]:
+    """Each fuse's room. If the meter does not tell the phases apart, `rest_kw` is taken to be spread evenly."""
     if not site.grid.watches_phases:
         return []
-    ours_kw = drawn_kw | {name: reading.power_kw for name, reading in snapshot.batteries.items()}
-    rooms = []
-    for phase in (1, 2, 3):
-        shares = {asset.name: phase_share(asset, phase) for asset in (*site.load, *site.battery)}
-        base_kw = rest_kw / 3
-        if snapshot.meter and snapshot.meter.phase_kw:
-            base_kw = snapshot.meter.phase_kw[phase - 1] - sum(shares[name] * kw for name, kw in ours_kw.items())
-        rooms.append(Room(site.grid.fuse_kw - base_kw, shares))
-    return rooms
+    return [
+        Room(site.grid.fuse_kw - power_kw, {one.name: phase_share(one, phase) for one in (*site.load, *site.battery)})
+        for phase, power_kw in enumerate(by_phase_kw or [rest_kw / 3] * 3, 1)
+    ]
 
 
 def dimmed_room(site: Site, wanted_kw: dict[str, float], unseen_kw: dict[str, float], spare_kw: float) -> Room:

@@ -81,9 +81,19 @@ class State(msgspec.Struct):
     requests: dict[str, list[Request]] = {}
     overrides: dict[str, Override] = {}
     totals: dict[str, float] = {}
+    taken: list[int] = []  # checksums of the ids of the last messages that were acted on
 
     def memory_of(self, name: str) -> DeviceMemory:
         return self.devices.setdefault(name, DeviceMemory())
+
+    def bring_back_to(self, now_s: float) -> None:
+        """After a boot the clock may be behind what was stored. Nothing has happened in the future."""
+        for progress in self.assets.values():
+            progress.changed_s, progress.shed_s = min(progress.changed_s, now_s), min(progress.shed_s, now_s)
+        for override in self.overrides.values():
+            ahead_s = max(override.from_s - now_s, 0)
+            override.from_s -= ahead_s
+            override.until_s -= ahead_s
 
     def shift_clock(self, seconds: float) -> None:
         """The clock was set. What was measured as a time since then must move with it."""

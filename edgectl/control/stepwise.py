@@ -15,6 +15,7 @@ _SURPLUS_KW = 0.3
 _IDLE_KW = 0.05
 _KEPT_WITHIN = 0.15  # of the wanted power
 _REST_S = 300  # after it had to give way, so that a passing cloud or kettle costs one write and not many
+_FLOOR_HOLD_S = 900  # it must be held again at once when the sun goes, so it is let go only this often
 
 
 @dataclass(frozen=True)
@@ -60,11 +61,11 @@ def allowed_step(step: Step, allowed_kw: float) -> Step:
     return HOLD if step.action == "charge" and -_IDLE_KW <= allowed_kw < _LEAST_KW else OWN_MODE
 
 
-def guarded_step(battery: Battery, step: Step, last: Progress, able: Range, power_kw: float, net_kw: float) -> Step:
+def guarded_step(last: Progress, able: Range, power_kw: float, net_kw: float, now_s: float) -> Step:
     """Its own mode knows only its own floor, so it is held if it goes on below the site's."""
-    sinks = power_kw < -_IDLE_KW or last.action == "hold"
-    at_floor = able[0] > -_IDLE_KW and sinks and -net_kw <= _SURPLUS_KW
-    return HOLD if battery.can and step == OWN_MODE and at_floor else step
+    is_held = last.action == "hold"
+    may_charge = -net_kw > _SURPLUS_KW and not (is_held and 0 <= now_s - last.changed_s < _FLOOR_HOLD_S)
+    return HOLD if able[0] > -_IDLE_KW and (is_held or power_kw < -_IDLE_KW) and not may_charge else OWN_MODE
 
 
 def _round_down(power_kw: float) -> float:

@@ -1,5 +1,6 @@
 """The running home as dashboard and remote control see it: what can be asked of it, and told of it."""
 
+import zlib
 from collections.abc import Callable
 from typing import Any
 
@@ -11,6 +12,8 @@ from edgectl.daemon.telemetry import Telemetry
 from edgectl.series.series import Series
 from edgectl.site.schema import Site
 from edgectl.site.wiring import as_wired
+
+_KEPT_KEYS = 20
 
 
 def site_in_force(revisions: Revisions, store: Store) -> Site:
@@ -57,6 +60,19 @@ class Desk:
     def override(self, message: dict[str, Any]) -> None:
         wishes.override(as_wired(self.revisions.site), self._store.state, message, self.now_s)
         self.take_effect()
+
+    def once(self, key: str | None, act: Callable[[], None]) -> None:
+        """Unless it was done lately under this key. The key is noted first, to be stored with what is done."""
+        state, checksum = self._store.state, zlib.crc32((key or "").encode())
+        if key is None:
+            act()
+        elif checksum not in (before := state.taken):
+            state.taken = [*before, checksum][-_KEPT_KEYS:]
+            try:
+                act()
+            except Exception:
+                state.taken = before
+                raise
 
     def take_effect(self) -> None:
         self._controller.site = site_in_force(self.revisions, self._store)

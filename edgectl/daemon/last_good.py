@@ -9,6 +9,7 @@ import tomli_w
 
 from edgectl.daemon.files import keep_by_content, write_whole
 from edgectl.errors import InputError
+from edgectl.planner.size import check_size
 from edgectl.site.reader import file_keys, read_site, to_document
 from edgectl.site.schema import Site
 
@@ -28,7 +29,9 @@ def has_copy(path: Path, state_dir: Path) -> bool:
 def read_or_fall_back(path: Path, state_dir: Path) -> tuple[Site, str | None]:
     """The site, and why the copy had to stand in, if it did."""
     try:
-        return read_site(path, wired=True), None
+        site = read_site(path, wired=True)
+        check_size(site.horizon_slots, site.planner.scenarios, len(site.load) + len(site.battery))
+        return site, None
     except InputError as error:
         if has_copy(path, state_dir):
             with contextlib.suppress(InputError):

@@ -11,7 +11,7 @@ from edgectl.daemon.store import FILE_NAME, Store, StoreInUse, read_state
 from edgectl.devices.mqtt import MqttLink
 from edgectl.devices.plant import Plant
 from edgectl.errors import InputError
-from edgectl.site.schema import Site
+from edgectl.site.schema import Mqtt, Site
 
 _BROKER_PATIENCE_S = 10
 
@@ -22,13 +22,18 @@ async def release(site: Site, state_dir: Path) -> dict[str, str | None]:
     """Each device that it tried, with its fault if it failed."""
     state = read_state(state_dir)
     on_mqtt = any(device.on_mqtt and device.commands(role) for _, role, device in site.devices)
-    mqtt = MqttLink(site.mqtt) if site.mqtt else None
+    try:
+        mqtt = MqttLink(site.mqtt) if site.mqtt else None
+    except InputError as error:  # the other devices need no broker
+        assert site.mqtt
+        mqtt, on_mqtt = MqttLink(Mqtt(url=site.mqtt.url)), False
+        mqtt.fault = str(error)
     plant = Plant(site, mqtt, state, dry_run=False)
     if mqtt and on_mqtt:
         mqtt.start()
     last_seen_s = max((progress.counted_s or 0 for progress in state.assets.values()), default=0)
     levels = part(site, state, last_seen_s)
-    faults = await plant.release(levels, 0, _BROKER_PATIENCE_S)
+    faults = await plant.release(levels, 0, _BROKER_PATIENCE_S * on_mqtt)
     if mqtt and on_mqtt:
         await mqtt.close()
     if store := _own_store(state_dir):  # only now, as mending a damaged one takes time

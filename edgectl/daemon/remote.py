@@ -21,7 +21,6 @@ from edgectl.site.reader import BadKey
 
 MOST_PER_MINUTE = 60
 _LONGEST_ID = 100
-_KEPT_IDS = 100
 
 Act = Callable[[dict[str, Any]], None]
 
@@ -38,7 +37,6 @@ class _Set(msgspec.Struct, forbid_unknown_fields=True):
 class Remote:
     def __init__(self, desk: Desk, mqtt: MqttLink, push_prices: Act) -> None:
         self._desk, self._mqtt, site = desk, mqtt, desk.site
-        self._done: deque[tuple[str, str]] = deque(maxlen=_KEPT_IDS)
         self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_MINUTE)
         self._publish_config()
         acts: dict[str, Act] = {"config/set": self._configure, "override": desk.override, "prices/set": push_prices}
@@ -66,9 +64,9 @@ class Remote:
             self._admit(retained)
             if leaf == "config/set":
                 act(message | ({} if message_id is None else {"id": str(message_id)}))
-            elif (leaf, str(message_id)) not in self._done:
-                act({key: value for key, value in message.items() if key != "id"})
-                self._done.extend([(leaf, str(message_id))] * (message_id is not None))
+            else:
+                body = {key: value for key, value in message.items() if key != "id"}
+                self._desk.once(None if message_id is None else f"{leaf} {message_id}", partial(act, body))
                 log.info("%s was taken", leaf)
         except (InputError, BadKey) as refusal:
             error = str(refusal)[:500]

@@ -32,10 +32,11 @@ class Saving:
         running = any(record.level and record.task for record in assets)
         overdue = steady_s - self._saved_s >= _SAVE_EVERY_S
         if essence != self._essence or (overdue and (running or self._rows or self.fault)):
-            self._essence, self._saved_s = essence, steady_s
             self.save()
+            self._essence, self._saved_s = essence, steady_s
 
     def save(self) -> None:
+        self._essence = None
         try:
             self._store.save(self._rows, self._slot_s)
             self._rows, self.fault = [], None

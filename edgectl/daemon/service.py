@@ -7,6 +7,7 @@ from pathlib import Path
 
 from edgectl.control import ledger
 from edgectl.control.controller import Controller
+from edgectl.control.snapshot import Commands
 from edgectl.daemon.clock import Clock, SlotTrigger
 from edgectl.daemon.dashboard import DashboardKeeper
 from edgectl.daemon.desk import Desk, site_in_force
@@ -18,6 +19,7 @@ from edgectl.daemon.store import Store
 from edgectl.daemon.systemd import notify
 from edgectl.daemon.telemetry import Telemetry
 from edgectl.daemon.timekeeper import Moment, Timekeeper
+from edgectl.devices.base import RELEASE, Order
 from edgectl.devices.mqtt import MqttLink
 from edgectl.devices.plant import Plant
 from edgectl.feeds.hub import Feeds
@@ -141,13 +143,22 @@ class Daemon:
             self.planning.start_if_due((batteries, plugged, feeds.revision))
 
         commands = controller.decide(self._site.control.period_seconds, in_effect=not self._dry_run)
-        orders = plant.orders(commands, int(now_s // DAY_S))
-        self._saving.save_if_due(steady_s)  # before the write, so that a start can never be forgotten
+        orders = self._stored_orders(commands, now_s, steady_s)
         for name in controller.obedience.doubted:
             plant.doubt(name)
         await plant.write(orders, steady_s, self._patience_s)
         self.telemetry.state(self._faults())
         return commands.hold_s
+
+    def _stored_orders(self, commands: Commands, now_s: float, steady_s: float) -> dict[str, Order]:
+        """The state is saved before the write, so that a start can never be forgotten."""
+        untouched = {name: one for name, one in self._store.state.devices.items() if one.own and not one.held}
+        orders = self._plant.orders(commands, int(now_s // DAY_S))
+        self._saving.save_if_due(steady_s)
+        if self._saving.fault:  # after a crash, nothing could tell our settings from the owner's
+            for name, memory in untouched.items():
+                orders[name], memory.held = RELEASE, False
+        return orders
 
     def _faults(self) -> dict[str, str]:
         controller = self._controller

@@ -8,12 +8,12 @@ from pathlib import Path
 from edgectl.daemon import last_good
 from edgectl.daemon.bench_clock import BenchClock
 from edgectl.daemon.clock import RealClock
+from edgectl.daemon.fallbacks import usable
 from edgectl.daemon.service import Daemon
 from edgectl.daemon.status_socket import answering
 from edgectl.daemon.store import Store
 from edgectl.daemon.topics import topic
 from edgectl.devices.mqtt import MqttLink
-from edgectl.planner.size import check_size
 from edgectl.site.doubts import warnings
 
 log = logging.getLogger(__name__)
@@ -21,8 +21,8 @@ log = logging.getLogger(__name__)
 
 async def serve(path: Path, state_dir: Path, *, dry_run: bool, bench_socket: Path | None = None) -> None:
     """Runs until SIGTERM or SIGINT."""
-    site, site_fault = last_good.read_or_fall_back(path, state_dir)
-    check_size(site.horizon_slots, site.planner.scenarios, len(site.load) + len(site.battery))
+    written, site_fault = last_good.read_or_fall_back(path, state_dir)
+    site, lost = usable(written, state_dir, has_run_before=last_good.has_copy(path, state_dir))
     for doubt in warnings(site):
         log.warning("%s", doubt)
     store = Store(state_dir)
@@ -31,11 +31,11 @@ async def serve(path: Path, state_dir: Path, *, dry_run: bool, bench_socket: Pat
     if bench and bench_socket:
         await bench.connect(bench_socket)
     daemon = Daemon(site, store, state_dir, mqtt, bench or RealClock(), dry_run=dry_run)
-    daemon.site_fault = site_fault
+    daemon.site_fault = " ".join(filter(None, (site_fault, *lost)))
     if site_fault:
         last_good.keep_damaged(path, state_dir)
-    else:
-        last_good.keep(site, path, state_dir)
+    elif not lost:
+        last_good.keep(written, path, state_dir)
     if bench:
         bench.until_idle = daemon.until_idle
     running = asyncio.create_task(daemon.run())

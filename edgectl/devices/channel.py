@@ -5,12 +5,12 @@ import math
 from collections.abc import Callable
 from typing import Generic
 
-from edgectl.devices.base import BadReading, Order, Unreachable
+from edgectl.devices.base import RELEASE, BadReading, Order, Unreachable
 from edgectl.devices.commanders import RegisterCommander
 from edgectl.devices.drivers import Driver, Reading
 
 _LONGEST_BACK_OFF_S = 60
-_LAST_TRIES = 3
+_LAST_PAUSES_S = (0, 0.1, 0.5, 1.5)
 
 Task = asyncio.Task[None]
 
@@ -19,13 +19,14 @@ class Channel(Generic[Reading]):
     def __init__(self, driver: Driver[Reading], check: Callable[[Reading], None], keep_s: float) -> None:
         """`check` raises BadReading for what cannot be true. A reading bridges failures for `keep_s`."""
         self._reader, self.commander, self._check, self._keep_s = driver.reader, driver.commander, check, keep_s
-        self._last: tuple[Reading, float] | None = None
+        self._last: tuple[Reading, float] | None = None  # and until when it stands
         self._failed_s = -math.inf
         self._back_off_s = 0.0
         self._reading: Task | None = None
         self._writing: Task | None = None
         self._read_fault: str | None = None
         self._write_fault: str | None = None
+        self._is_released = False  # then it is the owner's, and a time-out is no reason to write to it
         self.is_slow = False  # the last read outlasted the loop's patience
 
     @property
@@ -36,8 +37,14 @@ class Channel(Generic[Reading]):
     def is_away(self) -> bool:
         return self._back_off_s > 0
 
+    @property
+    def _lags(self) -> bool:
+        return isinstance(self.commander, RegisterCommander) and self.commander.lags
+
     def reading(self, now_s: float) -> Reading | None:
-        return self._last[0] if self._last and now_s - self._last[1] <= self._keep_s else None
+        if self._last and now_s > self._last[1]:
+            self._last, self._read_fault = None, self._read_fault or "its answer is overdue"
+        return self._last[0] if self._last else None
 
     def start_read(self, now_s: float, patience_s: float | None) -> Task | None:
         """Nothing starts while the last one is still out, so requests to a slow device cannot pile up."""
@@ -63,19 +70,23 @@ class Channel(Generic[Reading]):
         except Unreachable as error:
             self._read_fault = str(error)
             self._failed_s, self._back_off_s = now_s, min(2 * self._back_off_s + 1, _LONGEST_BACK_OFF_S)
-            if self.commander:
+            if self.commander and not self._is_released:
                 self.commander.doubt()
         except BadReading as error:
             self._read_fault, self._back_off_s = str(error), 0
         else:
-            self._last, self._read_fault, self._back_off_s = (reading, now_s), None, 0
+            # That of a slow device must last until its next one has come.
+            slow_s = 2 * (loop.time() - began_s) if math.isfinite(patience_s) else 0
+            self._last, self._read_fault, self._back_off_s = (reading, now_s + self._keep_s + slow_s), None, 0
         self.is_slow = loop.time() - began_s > patience_s
 
     async def write(self, order: Order, now_s: float) -> None:
         assert self.commander
+        self._is_released = False
         try:
             await self.commander.command(order, now_s)
             self._write_fault = None
+            self._is_released = order == RELEASE and not self._lags
         except (Unreachable, BadReading) as error:
             self._write_fault = f"cannot be commanded: {error}"
 
@@ -84,10 +95,11 @@ class Channel(Generic[Reading]):
         if tasks := [task for task in (self._reading, self._writing) if task]:
             await asyncio.wait(tasks)
         assert self.commander
-        self.commander.doubt()
-        for attempt in range(1, _LAST_TRIES + 1):
+        for attempt, pause_s in enumerate(_LAST_PAUSES_S, 1):
+            await asyncio.sleep(pause_s)
+            self.commander.doubt()
             await self.write(order, now_s + attempt / 1000)  # a time of its own, so that it reads afresh
-            if not self._write_fault and not (isinstance(self.commander, RegisterCommander) and self.commander.lags):
+            if not self._write_fault and not self._lags:
                 return None
         return self._write_fault or "it accepts the command, and does not read back as told"
 

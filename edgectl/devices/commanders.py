@@ -82,7 +82,7 @@ class RegisterCommander(_Commander):
         self._restored = {name for name, formula in writes if "was" in names_in(formula)}
         releases = [name for command in self._commands if "release" in command.does for name in command.write]
         self._can_verify = all(device.points[name].is_readable for name in releases)
-        self._learnt_s = -math.inf
+        self._learnt_s = self._stored_s = -math.inf
         self._is_released = False
         self.lags = False  # at the last look, something did not read as wanted
 
@@ -116,12 +116,13 @@ class RegisterCommander(_Commander):
         """
         if self._is_released and not self._memory.held:
             return
-        await self._apply(RELEASE, now_s)
+        if not await self._apply(RELEASE, now_s):
+            raise BadReading("a setting in its flash does not stay as it is put back. Check what else commands it")
         if self._can_verify and not self.lags:
             self._is_released, self._memory.held = True, False
 
     async def _apply(self, order: Order, now_s: float) -> bool:
-        """False, with nothing written, if it would pass the day's budget of a stored point."""
+        """False if it would pass the day's budget of a stored point. Then only a release writes what it can."""
         points, is_new = self._device.points, self._sent.differs(order)
         command, found, told = await self._prepare(order, now_s)
         unseen = any(not points[name].is_readable for name in command.write)
@@ -136,10 +137,13 @@ class RegisterCommander(_Commander):
         spent = self._memory.writes
         # A release has a budget beyond that of forcing, so that it is never the one to be refused.
         budget = self._device.device.spec.writes_per_day * (2 if order == RELEASE else 1)
-        if any(spent.get(name, 0) >= budget for name in stored):
+        spent_out = [name for name in stored if spent.get(name, 0) >= budget]
+        if spent_out and order != RELEASE:
             return False
-        if stored and not is_new and not self._sent.is_older(RENEW_S, now_s):
-            return True  # it was just written and has not taken; hammering would only spend the budget
+        # One that was just written has not taken, and hammering would only spend its budget.
+        skipped = spent_out if is_new or now_s - self._stored_s >= RENEW_S else stored
+        changed, stored = changed.difference(skipped), [name for name in stored if name not in skipped]
+        self._stored_s = now_s if stored else self._stored_s
         insists = (is_new and (unseen or order != RELEASE)) or renews or self._contradicts(told, now_s)
         if wanted and (changed or insists):
             spent.update({name: spent.get(name, 0) + 1 for name in stored})
@@ -148,7 +152,7 @@ class RegisterCommander(_Commander):
             self._sent.note(order, now_s)
         elif is_new:
             self._sent.note(order, now_s - RENEW_S)
-        return True
+        return not spent_out
 
     async def _prepare(self, order: Order, now_s: float) -> tuple[Command, Found, Mapping[str, Value]]:
         device, told = self._device, self._tell(order)

@@ -101,9 +101,11 @@ class TopicSignal:
     """A state, not a measurement: it may be retained, and stands until the next unless `stale_seconds` is given."""
 
     def __init__(self, link: MqttLink, device: Device) -> None:
-        self._invert = device.invert
+        self._link, self._invert = link, device.invert
         source = Source(topic=device.topic, key=device.key, stale_seconds=device.stale_seconds or math.inf)
         self._value = TopicValue(link, source, "on", takes_retained=True)
 
     async def read(self, now_s: float) -> bool:
+        if self._link.fault:
+            raise BadReading(self._link.fault)
         return bool(await self._value.read(now_s)) != self._invert

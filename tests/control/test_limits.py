@@ -10,12 +10,12 @@ from edgectl.control.controller import Controller
 from edgectl.control.guide import Band, Guide
 from edgectl.control.regulator import Situation, regulate
 from edgectl.control.snapshot import BatteryReading, GeneratorReading, LoadReading, MeterReading, Snapshot
-from edgectl.control.state import State
+from edgectl.control.state import Override, State
 from edgectl.daemon.timekeeper import Timekeeper
 from edgectl.forecast.history import History
 from hil.backtest import backtest
 from tests.benches import TARIFF, device
-from tests.homes import BATTERY, CAR, HEATER, LOSSLESS, ROOF, at, make_replay, make_site, plan_for
+from tests.homes import BATTERY, CAR, HEATER, LOSSLESS, ROOF, ROOM, at, make_replay, make_site, plan_for
 
 STEPWISE = ["hold", "charge", "discharge"]
 
@@ -28,7 +28,8 @@ def decide_once(site, must_run_kw, band, dimmed, soc):
     controller = Controller(site, History(site.slot_s, now_s), state)
     controller.observe(snapshot)
     guide = Guide({load.name: load.power_kw for load in site.load}, bands={"battery": band})
-    return regulate(site, guide, state, Situation(snapshot, sum(must_run_kw), controller.drawn_kw, 2)).commands
+    situation = Situation(snapshot, sum(must_run_kw), controller.drawn_kw, 2, phase_rest_kw=tuple(must_run_kw))
+    return regulate(site, guide, state, situation).commands
 
 
 def test_no_plan_takes_a_phase_past_its_fuse_or_the_loads_past_the_operators_cap():
@@ -116,3 +117,48 @@ def test_a_plug_in_pv_that_nothing_measures_is_not_taken_for_a_wrong_sign(meter_
         sources = {"roof": GeneratorReading(3)}, {"battery": BatteryReading(0, 0.5)}
         controller.observe(Snapshot(now_s, MeterReading(meter_kw, now_s), *sources))
     assert controller.clamps.faults.keys() == blamed
+
+
+def live(site, state=None):
+    controller = Controller(site, History(site.slot_s, at(site, "12:00")), state or State(), ideal=False)
+    controller.planning_failed()
+    return controller, at(site, "12:00")
+
+
+def test_a_meter_that_reports_every_ten_seconds_does_not_let_a_phase_creep_up():
+    controller, start_s = live(make_site(grid={"fuse_a": 25}, load=[CAR | {"on_phases": [1]}]))
+    car_kw = 0
+    for now_s in range(start_s, start_s + 60, 2):
+        if now_s % 10 == 0:
+            meter = MeterReading(3.5 + car_kw, now_s, (3.5 + car_kw, 0, 0))
+        controller.observe(Snapshot(now_s, meter, loads={"car": LoadReading(car_kw > 0, car_kw)}))
+        car_kw = 7 * controller.decide(2).load_level["car"]
+        assert 3.5 + car_kw == approx(25 * 0.23)
+
+
+def test_a_clock_that_boots_an_hour_behind_holds_no_heater_on_and_loses_no_override():
+    site, state = make_site(load=[ROOM, HEATER], weather={"outside_c": 5}), State()
+    controller, now_s = live(site, state)
+    state.of("room").command(1, now_s + 3600)
+    state.overrides["heater"] = Override("pause", now_s + 3600, now_s + 7200)
+    loads = {"room": LoadReading(True), "heater": LoadReading(False)}
+    controller.observe(Snapshot(now_s, MeterReading(2, now_s), loads=loads, temperature_c={"room": 30}))
+    assert controller.decide(2).load_level == {"room": 0, "heater": 0}
+
+
+def test_a_pv_that_gives_no_reading_keeps_a_limit():
+    controller, now_s = live(make_site(grid={"export_limit_kw": 1}, pv=[ROOF | {"curtailable": True}]))
+    controller.observe(Snapshot(now_s, MeterReading(-4, now_s)))
+    assert controller.decide(2).generation_limit_kw == {"roof": 1}
+
+
+def test_a_hold_at_the_reserve_does_not_flap_with_the_clouds():
+    controller, start_s = live(make_site(pv=[ROOF], battery=[BATTERY | {"can": STEPWISE, "reserve_soc": 0.3}]))
+    actions = ["release"]
+    for now_s in range(start_s, start_s + 1800, 10):
+        pv_kw = 2 * (now_s // 20 % 2)
+        power_kw = pv_kw - 1 if actions[-1] == "release" else 0
+        sources = {"roof": GeneratorReading(pv_kw)}, {"battery": BatteryReading(power_kw, 0.3)}
+        controller.observe(Snapshot(now_s, MeterReading(1 - pv_kw + power_kw, now_s), *sources))
+        actions.append(controller.decide(10).battery_action["battery"])
+    assert np.count_nonzero(np.diff([action == "hold" for action in actions])) <= 5 and actions.count("release") < 6

@@ -4,9 +4,12 @@ import signal
 
 import numpy as np
 import pytest
+from msgspec.structs import replace
 from pytest import approx
 
 from edgectl.daemon.store import FILE_NAME
+from hil.campaign import Campaign
+from hil.faults import Fault
 from tests.benches import (
     EMPTY_BATTERY,
     NIGHT_HEATER,
@@ -211,3 +214,28 @@ def test_a_clock_that_strays_for_long_neither_repeats_a_task_nor_blocks_the_next
         bench.clock_error_s = 0.0
         record = run_to(bench, "02:05")
     assert np.sum(record.load_kw["heater"]) / 2 == approx(1, abs=0.03)
+
+
+def test_a_full_disk_leaves_the_owners_settings_alone_until_they_can_be_remembered():
+    with bench_for(on_hybrid("deye", "rtu:///bus", load=[], battery=BATTERY | {"initial_soc": 0.05})) as bench:
+        start_at(bench, "00:56")
+        campaign = Campaign(bench, [Fault(56, "disk", seconds=540)])
+        campaign.run_until(at(bench.replay.site, "01:04"))
+        assert not bench.record().extras["forced"]["battery"] and "cannot save" in status(bench)["faults"]["store"]
+        campaign.run_until(at(bench.replay.site, "01:08"))
+        assert bench.record().extras["power_kw"]["battery"] > 1 and "store" not in status(bench)["faults"]
+
+
+def test_a_lost_secret_costs_only_its_own_feature(tmp_path):
+    def with_secret(site):
+        return replace(site, mqtt=replace(site.mqtt, username="a", password_file=str(tmp_path / "secret")))
+
+    (tmp_path / "secret").write_text("x")
+    with bench_for(small_home(load=[]), edit_site=with_secret) as bench:
+        start_at(bench, "01:00")
+        assert run_to(bench, "01:03").extras["forced"]["battery"]
+        bench.stop_daemon(signal.SIGKILL)
+        (tmp_path / "secret").unlink()
+        assert bench.release() == 0 and not bench.record().extras["forced"]["battery"]
+        bench.start_daemon()
+        assert run_to(bench, "01:06").extras["forced"]["battery"] and "secret" in status(bench)["faults"]["site file"]

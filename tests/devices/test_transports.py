@@ -44,6 +44,7 @@ class Server:
     """Modbus TCP that notes each request. Unit 9 is dead."""
 
     def __init__(self, refused=()):
+        self.drops = 0  # writes that it will acknowledge and forget
         self.words, self.refused, self.requests = {10: 0xFF9C, 11: 700, 100: 40, 200: 77}, set(refused), []
 
     async def serve(self, reader, writer):
@@ -57,6 +58,8 @@ class Server:
                     answer = bytes([code | 0x80, 2])
                 elif code == 3:
                     answer = struct.pack(f">BB{count}H", 3, 2 * count, *(self.words.get(n, 0) for n in span))
+                elif self.drops:
+                    self.drops -= 1
                 else:
                     self.words.update(zip(span, struct.unpack(f">{count}H", pdu[6:]), strict=True))
                 if head[6] != 9:
@@ -121,6 +124,17 @@ def test_flash_has_a_daily_budget_after_which_the_owners_setting_is_back(with_pl
         assert "3 writes for today" in plant.faults["battery"]
         await cycle(plant, 5000, 2, day=1)
         assert (server.words[200], plant.faults) == (2000, {})
+
+    with_plant(server, scenario)
+
+
+def test_a_last_release_that_does_not_take_is_written_again(with_plant):
+    server = Server()
+
+    async def scenario(plant):
+        await cycle(plant, 0, 2)
+        server.drops = 1
+        assert await plant.release({}, 1) == {"battery": None} and server.words[200] == 77
 
     with_plant(server, scenario)
 

@@ -17,7 +17,7 @@ function loadState(load, now) {
 }
 
 function state({ name, kind }, status) {
-  if (kind === "site") return "Pause returns every device to its safe state or own mode";
+  if (kind === "site") return "Pause puts loads in their safe state, and batteries on self-consumption";
   if (kind !== "battery") return loadState(status.loads[name], status.time);
   const powerKw = status.battery_kw[name];
   if (!known(powerKw)) return "No reading";
