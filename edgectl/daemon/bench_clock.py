@@ -78,7 +78,8 @@ class BenchClock:
                 raise RunError(f"the bench's broker has gone: {self._mqtt.fault}.")
             self._mqtt.publish(self._echo_topic, str(self._echoes_sent))
             with contextlib.suppress(TimeoutError):
-                await asyncio.wait_for(self._echoed.wait(), 1)
+                async with asyncio.timeout(1):
+                    await self._echoed.wait()
 
     def stop(self) -> None:
         self._writer.close()

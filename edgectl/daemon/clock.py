@@ -68,7 +68,8 @@ class RealClock:
 
     async def sleep_until(self, steady_s: float, wake: asyncio.Event) -> None:
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(wake.wait(), max(steady_s - self.steady_s(), 0))
+            async with asyncio.timeout(max(steady_s - self.steady_s(), 0)):
+                await wake.wait()
 
     def stop(self) -> None:
         if self._scheduler.running:

@@ -16,6 +16,8 @@ from edgectl.daemon.topics import topic
 from edgectl.devices.mqtt import MqttLink
 from edgectl.site.doubts import warnings
 
+_CANCEL_AGAIN_S = 0.2
+
 log = logging.getLogger(__name__)
 
 
@@ -40,7 +42,7 @@ async def serve(path: Path, state_dir: Path, *, dry_run: bool, bench_socket: Pat
         bench.until_idle = daemon.until_idle
     running = asyncio.create_task(daemon.run())
     for number in (signal.SIGTERM, signal.SIGINT):
-        asyncio.get_running_loop().add_signal_handler(number, running.cancel)
+        asyncio.get_running_loop().add_signal_handler(number, _cancel, running)
     try:
         async with answering(state_dir, daemon.desk.status):
             await asyncio.wait([running])
@@ -49,3 +51,9 @@ async def serve(path: Path, state_dir: Path, *, dry_run: bool, bench_socket: Pat
     finally:
         await daemon.hand_back()
         store.close()
+
+
+def _cancel(task: asyncio.Task[None]) -> None:
+    """Until it ends: Python 3.11's wait_for swallows a cancellation that comes together with its result."""
+    if task.cancel():
+        asyncio.get_running_loop().call_later(_CANCEL_AGAIN_S, _cancel, task)

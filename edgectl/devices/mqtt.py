@@ -63,7 +63,8 @@ class MqttLink:
 
     async def wait_until_connected(self, timeout_s: float) -> bool:
         with contextlib.suppress(TimeoutError):
-            await asyncio.wait_for(self._connected.wait(), timeout_s)
+            async with asyncio.timeout(timeout_s):
+                await self._connected.wait()
         return self._connected.is_set()
 
     def subscribe(self, topic: str, handler: Handler, *, takes_oversized: bool = False) -> None:

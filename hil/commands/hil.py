@@ -35,7 +35,7 @@ def add_bench(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--period-seconds",
         type=_period,
-        default=15,
+        default=30,
         metavar="S",
         help="the control period, lengthened so that a day passes quickly (default: %(default)s)",
     )

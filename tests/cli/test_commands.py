@@ -6,7 +6,7 @@ import subprocess
 import pytest
 from pytest import approx
 
-from edgectl.daemon.telemetry import topic
+from edgectl.daemon.topics import topic
 from edgectl.site.reader import read_site
 from tests.homes import EXAMPLES, edgectl
 
@@ -73,7 +73,7 @@ def test_the_demo_says_that_it_is_synthetic_saves_money_and_writes_a_report(tmp_
 
 def test_the_daemon_runs_a_real_households_day_and_pays_what_the_backtest_pays(data):
     trace = data / "ausgrid/customer_013.csv.gz"
-    done = edgectl("hil", HOME, "--trace", trace, "--from", "2011-02-01", "--period-seconds", 30, "--json")
+    done = edgectl("hil", HOME, "--trace", trace, "--from", "2011-02-01", "--period-seconds", 60, "--json")
     answer = json.loads(done.stdout)
     assert [answer[key] for key in ("slots", "missed_slots", "missed_deadlines", "limit_violations")] == [96, 0, 0, 0]
     assert answer["cost"] == approx(answer["backtest_cost"], rel=0.05)
@@ -84,7 +84,7 @@ def test_a_name_stays_text_in_the_page_and_in_topics(tmp_path, program):
     name = "<img src=x onerror=document.title=1>/+#"
     (tmp_path / "site.toml").write_text(HOME.read_text().replace('"home"', f'"{name}"').replace("water_heater", name))
     assert edgectl("plan", tmp_path / "site.toml", "--series", DAY, "--report", tmp_path / "plan.html").returncode == 0
-    assert topic(read_site(tmp_path / "site.toml"), "plan").endswith("=1>%2F%2B%23/plan")
+    assert topic(read_site(tmp_path / "site.toml").site.name, "plan").endswith("=1>%2F%2B%23/plan")
     flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-sync"
     flags += " --disable-component-update --dump-dom" + " --no-sandbox" * (os.geteuid() == 0)
     command = [

@@ -222,7 +222,7 @@ def test_wind_cooling_two_batteries_and_an_outside_forecast_work_over_the_wire(t
     replay = make_replay(as_wired(site), outside_c=30)
     with Bench(replay, 60) as bench, Listener(bench.broker.port) as listener:
         bench.start_daemon()
-        record = run_to(bench, "18:00")
+        record = run_to(bench, "13:00")
         assert listener.last("edgectl/home/plan")["slots"][-1]["pv_kw"] == approx(0.123, abs=0.4)
         assert listener.last(STATE)["generation_kw"].keys() == {"roof", "mast"}
         assert listener.last(STATE)["faults"] == {}

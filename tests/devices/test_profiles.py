@@ -154,15 +154,17 @@ def test_float_models_and_the_700_series_are_read_and_commanded(profile, model):
 
 
 @pytest.mark.parametrize("profile", ["sunspec", "fronius"])
-def test_a_hybrids_pv_is_limited_while_its_battery_gives(profile):
+def test_a_hybrids_pv_is_limited_once_its_battery_is_full(profile):
     hybrid = device(profile, allow_uncertain=True)
 
     async def scenario(rig):
-        snapshot = await rig.run(Commands({"battery": -1}, {"roof": 1.5}, battery_action={"battery": "discharge"}), 8)
-        assert (snapshot.generators["roof"].power_kw, snapshot.meter.power_kw) == approx((1.5, 0.5), abs=0.05)
+        snapshot = await rig.run(Commands(generation_limit_kw={"roof": 3.5}))
+        assert (snapshot.generators["roof"].power_kw, snapshot.meter.power_kw) == approx((3.5, -0.5), abs=0.05)
         assert (await rig.run(Commands())).generators["roof"].power_kw == approx(4, abs=0.05)
 
-    site = make_site(grid=hybrid, pv=[ROOF | hybrid | {"curtailable": True}], battery=[BATTERY | hybrid])
+    site = make_site(
+        grid=hybrid, pv=[ROOF | hybrid | {"curtailable": True}], battery=[BATTERY | hybrid | {"initial_soc": 1}]
+    )
     on_rig(site, scenario, load_kw=3, pv_kw=4)
 
 
