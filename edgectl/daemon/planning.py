@@ -26,7 +26,7 @@ class Planning:
     def __init__(self, controller: Controller, on_done: Callable[[bool], None]) -> None:
         """`on_done` is told whether there is a new plan. Raises InputError for a bad token or CA file."""
         self._controller, self._on_done = controller, on_done
-        self._thread = ThreadPoolExecutor(1, "solver")  # always the same one, and so one malloc arena
+        self._thread = ThreadPoolExecutor(1, "solver")
         self._solve, self._fallback = _solver(controller.site.offload, self._thread)
         self._task: asyncio.Task[None] | None = None
         self._is_due = False

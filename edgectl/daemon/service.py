@@ -8,6 +8,7 @@ from pathlib import Path
 from edgectl.control import ledger
 from edgectl.control.controller import Controller
 from edgectl.control.snapshot import Commands
+from edgectl.daemon import heap
 from edgectl.daemon.clock import Clock, SlotTrigger
 from edgectl.daemon.dashboard import DashboardKeeper
 from edgectl.daemon.desk import Desk, site_in_force
@@ -113,6 +114,7 @@ class Daemon:
         self._wake.set()
         if succeeded:
             self.telemetry.plan()
+        heap.give_back()
 
     def _follow_clock(self, moment: Moment) -> None:
         if moment.jumped_from_s is not None:

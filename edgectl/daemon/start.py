@@ -5,7 +5,7 @@ import logging
 import signal
 from pathlib import Path
 
-from edgectl.daemon import last_good
+from edgectl.daemon import heap, last_good
 from edgectl.daemon.bench_clock import BenchClock
 from edgectl.daemon.clock import RealClock
 from edgectl.daemon.fallbacks import usable
@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 
 async def serve(path: Path, state_dir: Path, *, dry_run: bool, bench_socket: Path | None = None) -> None:
     """Runs until SIGTERM or SIGINT."""
+    heap.keep_small()
     written, site_fault = last_good.read_or_fall_back(path, state_dir)
     site, lost = usable(written, state_dir, has_run_before=last_good.has_copy(path, state_dir))
     for doubt in warnings(site):
