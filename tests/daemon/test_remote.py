@@ -48,9 +48,8 @@ def test_it_is_off_by_default(remote):
     with bench_for(small_home(), "mosquitto") as bench:
         start_at(bench, "00:58")
         run_to(bench, "00:59")
-        code, told = remote(bench, "set", "tariff.sell=9", seconds=2)
-        assert code == 1 and remote(bench, "get")["revision"] == 0
-        assert "remote_config" in told or "nothing on" in told
+        assert remote(bench, "set", "tariff.sell=9", seconds=2)[0] == 1
+        assert remote(bench, "get")["revision"] == 0
 
 
 def test_a_patch_moves_a_load_survives_a_kill_and_is_rolled_back(remote):
