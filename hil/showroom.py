@@ -8,6 +8,7 @@ import time
 
 from msgspec.structs import replace
 
+from edgectl.cli.output import progress
 from edgectl.errors import InputError, RunError
 from edgectl.series.clock import HOUR_S
 from edgectl.site.fields import WrongValue
@@ -15,7 +16,6 @@ from edgectl.site.schema import Site
 from edgectl.site.web import Web
 from edgectl.web.access import read_token
 from hil.bench import Bench
-from hil.commands.shared import progress
 from hil.replay import Replay
 
 NAME = "Simulated home"

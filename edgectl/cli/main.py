@@ -11,6 +11,9 @@ from edgectl.errors import InputError, RunError
 
 _NAMES = ("init", "probe", "check", "plan", "run", "status", "release", "remote", "serve")
 _BUILT_IN = {name: f"edgectl.cli.{name}" for name in _NAMES}
+# A command of two words is named like "feeder.flow".
+_BUILT_IN |= {f"feeder.{name}": f"edgectl.cli.feeder.{name}" for name in ("flow", "threshold", "signal")}
+_FAMILIES = {"feeder": "Keep a feeder full of rooftop PV within its voltage limit."}
 
 
 def _commands(wanted: str) -> dict[str, str]:
@@ -21,19 +24,28 @@ def _commands(wanted: str) -> dict[str, str]:
     return _BUILT_IN | {entry.name: entry.value for entry in entry_points(group="edgectl.commands")}
 
 
+def _parser(wanted: str) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="edgectl", description="A home energy controller.")
+    menus = {"": parser.add_subparsers(title="commands", metavar="COMMAND", required=True)}
+    for dotted, module_name in _commands(wanted).items():
+        family, _, name = dotted.rpartition(".")
+        if family not in menus:
+            parent = menus[""].add_parser(family, help=_FAMILIES[family], description=_FAMILIES[family])
+            menus[family] = parent.add_subparsers(title="commands", metavar="COMMAND", required=True)
+        if family in ("", wanted):
+            module = importlib.import_module(module_name)
+            command = menus[family].add_parser(name, help=module.__doc__, description=module.__doc__)
+            module.configure(command)
+            command.set_defaults(run=module.run)
+    return parser
+
+
 def main(words: list[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # our matrices are small; its threads only cost memory
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     words = sys.argv[1:] if words is None else words
-    parser = argparse.ArgumentParser(prog="edgectl", description="A home energy controller.")
-    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module_name in _commands(words[0] if words else "").items():
-        module = importlib.import_module(module_name)
-        command = commands.add_parser(name, help=module.__doc__, description=module.__doc__)
-        module.configure(command)
-        command.set_defaults(run=module.run)
-    arguments = parser.parse_args(words)
+    arguments = _parser(words[0] if words else "").parse_args(words)
     logging.basicConfig(format="%(levelname)s %(message)s")
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # we report each fault once; it would at every try
     try:

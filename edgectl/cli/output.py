@@ -2,11 +2,15 @@
 
 import argparse
 import json
+import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, NoReturn
 
 from edgectl.errors import InputError
+
+if TYPE_CHECKING:
+    from tqdm import tqdm
 
 
 def add_site(parser: argparse.ArgumentParser) -> None:
@@ -34,6 +38,14 @@ def write_report(path: Path, page: str) -> None:
         path.write_text(page, encoding="utf-8")
     except OSError as error:
         raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another place.") from None
+
+
+def progress(label: str, total: int | None, unit: str = "slot") -> "tqdm[NoReturn]":
+    """On stderr; a log file gets an update now and then, and none for quick work."""
+    from tqdm import tqdm
+
+    pause_s = 0.2 if sys.stderr.isatty() else 10
+    return tqdm(total=total, desc=label, unit=unit, mininterval=pause_s, delay=min(pause_s, 2), leave=False)
 
 
 def print_json(answer: dict[str, Any]) -> None:

@@ -4,10 +4,10 @@ import argparse
 from datetime import date
 from pathlib import Path
 
+from edgectl.cli.output import progress
 from edgectl.series.clock import DAY_S
 from hil.bench import Bench
 from hil.benchmark.material import case_site, home
-from hil.commands.shared import progress
 from hil.memory import rss_mb
 from hil.replay import replay_of
 

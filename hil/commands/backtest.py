@@ -3,9 +3,9 @@
 import argparse
 from typing import TYPE_CHECKING, Any
 
-from edgectl.cli.output import print_json, print_table, write_report
+from edgectl.cli.output import print_json, print_table, progress, write_report
 from edgectl.errors import InputError
-from hil.commands.shared import add_replay, progress, read_replay, saving
+from hil.commands.shared import add_replay, read_replay, saving
 
 if TYPE_CHECKING:
     from hil.record import Record
