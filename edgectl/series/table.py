@@ -65,10 +65,10 @@ class Table:
         return times
 
 
-def read_table(path: Path) -> Table:
-    """Read the table whose header has a `time` column; headers are folded to lower case."""
+def read_table(path: Path, key: str = "time", example: str = "time,load_kw,pv_kw") -> Table:
+    """Read the table whose header has the column `key`, as `example` does; headers are folded to lower case."""
     text = read_text(path, LIMIT_MB, "latin-1")  # any code page will do, as times and numbers are ASCII
-    skipped, separator = _find_header(path, text)
+    skipped, separator = _find_header(path, text, key, example)
     stream = io.StringIO(text)
     for _ in range(skipped):
         stream.readline()
@@ -100,12 +100,12 @@ def _fold(header: str) -> str:
     return header.strip().strip('"').lower()
 
 
-def _find_header(path: Path, text: str) -> tuple[int, str]:
+def _find_header(path: Path, text: str, key: str, example: str) -> tuple[int, str]:
     for number, line in enumerate(text.split("\n", _HEADER_WITHIN_LINES)[:_HEADER_WITHIN_LINES]):
         for separator in ",;\t|":
-            if separator in line and "time" in map(_fold, line.split(separator)):
+            if separator in line and key in map(_fold, line.split(separator)):
                 return number, separator
-    raise InputError(f"{path}: found no header with a `time` column. Start with a line like time,load_kw,pv_kw.")
+    raise InputError(f"{path}: found no header with a `{key}` column. Start with a line like {example}.")
 
 
 def _padded(cell: str) -> str:
