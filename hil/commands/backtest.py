@@ -1,87 +1,145 @@
-"""Replay a trace with no wires, and compare the bills of several controllers."""
+"""Replay the trace of a home, or of many, with no wires, and compare the bills of several controllers."""
 
 import argparse
 from typing import TYPE_CHECKING, Any
 
+from edgectl.cli.flags import add_workers
 from edgectl.cli.output import print_json, print_table, progress, write_report
 from edgectl.errors import InputError
-from hil.commands.shared import add_replay, read_replay, saving
+from hil.commands.shared import add_replay, read_trace, saving, site_and_traces
 
 if TYPE_CHECKING:
-    from hil.record import Record
+    from pathlib import Path
+
+    from edgectl.site.schema import Site
     from hil.replay import Replay
+
+_MOST_HOMES_PRINTED = 40
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_replay(parser)
+    add_replay(parser, fleet=True)
     parser.add_argument(
         "--controllers",
         default="none,rule,saa,perfect",
         metavar="LIST",
         help="any of none, rule, mean, saa and perfect (default: %(default)s)",
     )
+    add_workers(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from edgectl.planner.size import check_size
     from edgectl.site.reader import read_site
-    from hil.backtest import CONTROLLERS, backtest
-    from hil.pages import replay_page
+    from hil.backtest import CONTROLLERS
 
     names = list(dict.fromkeys(name.strip() for name in arguments.controllers.split(",")))
     if unknown := [name for name in names if name not in CONTROLLERS]:
         raise InputError(f"--controllers: there is no {unknown[0]!r}. Choose among {','.join(CONTROLLERS)}.")
-    site = read_site(arguments.site)
-    replay = read_replay(site, arguments)
+    site_path, traces = site_and_traces(arguments)
+    site = read_site(site_path)
+    if len(traces) == 1:
+        _one_home(site, traces[0], names, arguments)
+    else:
+        _fleet(site, traces, names, arguments)
+
+
+def _read(site: "Site", trace: "Path", names: list[str], arguments: argparse.Namespace) -> "Replay":
+    from edgectl.planner.size import check_size
+
+    replay = read_trace(site, trace, arguments)
     if "perfect" in names:
         check_size(replay.period.rows, 1, len(site.load) + len(site.battery))
-    records = {}
-    for name in names:
-        with progress(name, replay.period.rows) as bar:
-            records[name] = backtest(replay, name, bar.update)
+    return replay
 
-    answer = _answer(replay, records)
+
+def _one_home(site: "Site", trace: "Path", names: list[str], arguments: argparse.Namespace) -> None:
+    from edgectl.workers import Workers
+    from hil.backtest import backtest
+    from hil.comparison import compare
+    from hil.fleet import Job, run_job
+    from hil.pages import replay_page
+
+    replay = _read(site, trace, names, arguments)
+    records = {}
+    if arguments.workers or arguments.scheduler is not None:
+        with Workers(arguments.workers, arguments.scheduler) as workers, progress("backtest", len(names), "run") as bar:
+            jobs = [Job(trace.name, replay, name) for name in names]
+            records = dict(zip(names, workers.map(run_job, jobs, bar.update), strict=True))
+    else:  # one controller takes nearly all the time, and only here can its slots be counted
+        for name in names:
+            with progress(name, replay.period.rows) as slots:
+                records[name] = backtest(replay, name, slots.update)
+
+    answer = compare(replay, records)
     rows, notes = _table(answer, site.tariff.currency), _notes(answer)
-    if arguments.json:
-        print_json(answer)
-    else:
-        print_table(rows, "<" + ">" * (len(rows[0]) - 1))
-        print(*notes, sep="\n", end="\n" * bool(notes))
+    _print(arguments, answer, [rows], notes)
     if arguments.report:
-        shown = "saa" if "saa" in names else names[-1]
-        cards = [(f"{row[0]}, per day", f"{row[1]} {site.tariff.currency}") for row in rows[1:]]
-        subtitle = " ".join(
-            [f"{replay.days} days of {arguments.trace.name} from {arguments.first_day}, simulated.", *notes]
-        )
-        page = replay_page(f"Backtest of {site.site.name}", subtitle, replay, records, shown, cards, rows)
+        subtitle = " ".join([f"{replay.days} days of {trace.name} from {arguments.first_day}, simulated.", *notes])
+        cards = _cards(rows, site.tariff.currency)
+        page = replay_page(f"Backtest of {site.site.name}", subtitle, replay, records, _shown(names), cards, rows)
         write_report(arguments.report, page)
 
 
-def _answer(replay: "Replay", records: dict[str, "Record"]) -> dict[str, Any]:
-    site, hours = replay.site, replay.site.slot_s / 3600
-    baseline = next((name for name in ("none", "rule") if name in records), next(iter(records)))
-    controllers: dict[str, dict[str, Any]] = {}
-    for name, record in records.items():
-        over_kw = (record.grid_kw - site.grid.most_import_kw).clip(0) + (
-            -record.grid_kw - site.grid.most_export_kw
-        ).clip(0)
-        worn = [b.wear_per_kwh * (-record.battery_kw[b.name]).clip(0).sum() for b in site.battery if record.battery_kw]
-        controllers[name] = {
-            "cost_per_day": record.cost / replay.days,
-            "saving_per_day": (records[baseline].cost - record.cost) / replay.days,
-            "wear_per_day": float(sum(worn)) * hours / replay.days,
-            "missed_deadlines": record.missed_deadlines,
-            "discomfort_kh": record.discomfort_kh,
-            "over_limit_kwh": float(over_kw.sum()) * hours,
-            **record.extras,
-        }
-        # A controller that misses more deadlines buys less, so its bill is no yardstick.
-        comparable = {"rule", "perfect"} <= records.keys() and len(
-            {records[n].missed_deadlines for n in (name, "rule", "perfect")}
-        ) == 1
-        if comparable and (room := records["rule"].cost - records["perfect"].cost) > 1e-6:
-            controllers[name]["gap_closed"] = (records["rule"].cost - record.cost) / room
-    return {"days": replay.days, "baseline": baseline, "controllers": controllers}
+def _fleet(site: "Site", traces: list["Path"], names: list[str], arguments: argparse.Namespace) -> None:
+    from edgectl.workers import Workers
+    from hil.fleet import Homes, backtest_fleet, name_homes
+    from hil.fleet_page import fleet_page
+
+    named, currency = name_homes(traces), site.tariff.currency
+    with Workers(arguments.workers, arguments.scheduler) as workers, Homes() as homes:
+        with progress("reading", len(named), "home") as bar:
+            for name, trace in named.items():
+                homes.add(name, _read(site, trace, names, arguments))
+                bar.update()
+        with progress("backtest", len(named) * len(names), "run") as bar:
+            fleet = backtest_fleet(homes, names, workers, bar.update)
+
+    answer, shown = fleet.answer, _shown(names)
+    rows, home_rows = _table(answer, currency), _homes_table(answer, shown)
+    notes = [f"Totals of {len(named)} homes.", *_spread(answer, shown, currency), *_notes(answer)]
+    _print(arguments, answer, [home_rows, rows] if len(named) <= _MOST_HOMES_PRINTED else [rows], notes)
+    if arguments.report:
+        days = f"{arguments.days} day{'s' * (arguments.days > 1)}"
+        subtitle = " ".join([f"{days} from {arguments.first_day}, simulated.", *notes])
+        write_report(arguments.report, fleet_page(site, subtitle, fleet, _cards(rows, currency), rows, home_rows))
+
+
+def _print(
+    arguments: argparse.Namespace, answer: dict[str, Any], tables: list[list[list[str]]], notes: list[str]
+) -> None:
+    if arguments.json:
+        print_json(answer)
+        return
+    for index, rows in enumerate(tables):
+        print(end="\n" * bool(index))
+        print_table(rows, "<" + ">" * (len(rows[0]) - 1))
+    print(*notes, sep="\n", end="\n" * bool(notes))
+
+
+def _shown(names: list[str]) -> str:
+    return "saa" if "saa" in names else names[-1]
+
+
+def _cards(rows: list[list[str]], currency: str) -> list[tuple[str, str]]:
+    return [(f"{row[0]}, per day", f"{row[1]} {currency}") for row in rows[1:]]
+
+
+def _homes_table(answer: dict[str, Any], shown: str) -> list[list[str]]:
+    rows = [["home, cost per day", *answer["controllers"], f"{shown} saves", f"{shown} misses"]]
+    for name, home in answer["homes"].items():
+        figures = home["controllers"]
+        costs = {controller: one["cost_per_day"] for controller, one in figures.items()}
+        saved, missed = saving(costs[answer["baseline"]], costs[shown]), figures[shown]["missed_deadlines"]
+        rows.append([name, *(f"{cost:.3f}" for cost in costs.values()), saved, str(missed)])
+    return rows
+
+
+def _spread(answer: dict[str, Any], shown: str, currency: str) -> list[str]:
+    if shown == answer["baseline"]:
+        return []
+    saved = sorted((home["controllers"][shown]["saving_per_day"], name) for name, home in answer["homes"].items())
+    least, most = (f"{amount:.2f} ({name})" for amount, name in (saved[0], saved[-1]))
+    return [f"{shown} saves a home between {least} and {most} {f'{currency} per day'.strip()}."]
 
 
 def _table(answer: dict[str, Any], currency: str) -> list[list[str]]:

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from edgectl.cli.flags import day, whole
 from edgectl.cli.output import add_output, add_site
+from edgectl.errors import InputError
 
 if TYPE_CHECKING:
     from edgectl.site.schema import Site
@@ -14,9 +15,16 @@ if TYPE_CHECKING:
 MAX_DAYS = 3660
 
 
-def add_replay(parser: argparse.ArgumentParser) -> None:
-    add_site(parser)
-    parser.add_argument("--trace", type=Path, required=True, metavar="FILE", help="recorded load and PV, as CSV")
+def add_replay(parser: argparse.ArgumentParser, *, fleet: bool = False) -> None:
+    """With `fleet`, --trace takes several files, and `site_and_traces` reads it."""
+    about = "recorded load and PV, as CSV"
+    if fleet:
+        parser.add_argument("site", type=Path, metavar="SITE", help="the site file (TOML)").required = False
+        about += "; one file for each home"
+        parser.add_argument("--trace", type=Path, required=True, nargs="+", action="extend", metavar="FILE", help=about)
+    else:
+        add_site(parser)
+        parser.add_argument("--trace", type=Path, required=True, metavar="FILE", help=about)
     parser.add_argument(
         "--from",
         dest="first_day",
@@ -29,12 +37,26 @@ def add_replay(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
 
 
+def site_and_traces(arguments: argparse.Namespace) -> tuple[Path, list[Path]]:
+    """In `--trace FILE SITE` the parser takes the site for one more trace."""
+    if arguments.site:
+        return arguments.site, arguments.trace
+    *traces, site = arguments.trace
+    if not traces or site.name.lower().endswith((".csv", ".csv.gz")):
+        raise InputError("the site file is missing. Write: edgectl backtest SITE --trace FILE --from DAY")
+    return site, traces
+
+
 def read_replay(site: "Site", arguments: argparse.Namespace) -> "Replay":
+    return read_trace(site, arguments.trace, arguments)
+
+
+def read_trace(site: "Site", path: Path, arguments: argparse.Namespace) -> "Replay":
     from edgectl.series.reader import read_series
     from hil.replay import replay_of
 
-    trace = read_series(arguments.trace, site.zone, site.slot_s, site.load_columns)
-    return replay_of(site, trace, arguments.trace, arguments.first_day, arguments.days)
+    trace = read_series(path, site.zone, site.slot_s, site.load_columns)
+    return replay_of(site, trace, path, arguments.first_day, arguments.days)
 
 
 def saving(baseline: float, cost: float) -> str:
