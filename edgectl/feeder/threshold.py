@@ -8,6 +8,7 @@ from edgectl.feeder.network import Feeder
 
 _MOST_KW = 2.0**20
 _RESOLUTION_KW = 1e-7
+_GROWTH = 1.25  # small steps, as the voltage falls again under a very large export
 
 
 def export_threshold_kw(feeder: Feeder, limit_pu: float) -> float:
@@ -17,7 +18,7 @@ def export_threshold_kw(feeder: Feeder, limit_pu: float) -> float:
         raise InputError(f"{cause}. Lower --slack-pu or raise --limit-pu.")
     low_kw, high_kw = 0.0, 2.0**-6
     while high_kw < _MOST_KW and _highest_pu(feeder, high_kw) <= limit_pu:
-        low_kw, high_kw = high_kw, 2 * high_kw
+        low_kw, high_kw = high_kw, _GROWTH * high_kw
     while high_kw - low_kw > _RESOLUTION_KW:
         middle_kw = (low_kw + high_kw) / 2
         if _highest_pu(feeder, middle_kw) <= limit_pu:
@@ -25,9 +26,11 @@ def export_threshold_kw(feeder: Feeder, limit_pu: float) -> float:
         else:
             high_kw = middle_kw
     if not limit_pu < _highest_pu(feeder, high_kw) < math.inf:
-        end = f"the power flow does not converge above {low_kw:.4g} kW" if high_kw < _MOST_KW else "nor does a GW"
+        end = "the power flow does not converge" if high_kw < _MOST_KW else "the search ends"
         cure = "Check --kv, --limit-pu, the homes and the lines' resistance."
-        raise InputError(f"no export from the homes lifts a bus to {limit_pu:g} pu: {end} for each. {cure}")
+        raise InputError(
+            f"no export from the homes lifts a bus to {limit_pu:g} pu: {end} at {low_kw:.4g} kW each. {cure}"
+        )
     return low_kw
 
 

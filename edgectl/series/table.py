@@ -67,7 +67,8 @@ class Table:
 
 def read_table(path: Path, key: str = "time", example: str = "time,load_kw,pv_kw") -> Table:
     """Read the table whose header has the column `key`, as `example` does; headers are folded to lower case."""
-    text = read_text(path, LIMIT_MB, "latin-1")  # any code page will do, as times and numbers are ASCII
+    # Any code page will do for a series, as times and numbers are ASCII. Other tables hold names.
+    text = read_text(path, LIMIT_MB, "latin-1" if key == "time" else "utf-8")
     skipped, separator = _find_header(path, text, key, example)
     stream = io.StringIO(text)
     for _ in range(skipped):

@@ -1,13 +1,156 @@
-"""Give the buses over the voltage limit and each bus's voltage price."""
+"""Give the buses over the voltage limit and each bus's voltage price, and send it to the homes."""
 
 import argparse
+import json
+import time
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from edgectl.cli.feeder.shared import add_feeder
+from edgectl.cli.flags import number, whole
+from edgectl.cli.output import add_output, print_json, print_table, write_report
+from edgectl.errors import InputError
+
+if TYPE_CHECKING:
+    from edgectl.feeder.network import Feeder
+    from edgectl.feeder.signal import Outlook, Signal
+    from edgectl.site.schema import Mqtt
+
+_FILES = ("password_file", "ca_file", "cert_file", "key_file")
+_MAX_MATRIX_CELLS = 4_000_000
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    from edgectl.feeder.signal import ETA
+
     add_feeder(parser)
+    source = parser.add_mutually_exclusive_group(required=True).add_argument
+    source("--export-kw", type=number(-1000, 1000), metavar="KW", help="one state: what each home exports")
+    source("--series", type=Path, metavar="FILE", help="a forecast: CSV with a typical home's load_kw and pv_kw")
+    add = parser.add_argument
+    add("--from", dest="start", type=_time, metavar="TIME", help="when the one state begins (default: now)")
+    add("--minutes", type=whole(1, 9 * 1440), metavar="M", help="how long the one state lasts (default: 60)")
+    add("--timezone", type=_zone, metavar="ZONE", help="such as Europe/Vienna; for times with no offset, and output")
+    add("--eta", type=number(0, 1e9), default=ETA, help="price per kWh for each pu/kW (default: %(default)g)")
+    add("--matrix", action="store_true", help="add every bus's sensitivity to every other to the JSON")
+    add("--out", type=_json_path, metavar="FILE.json", help="write the JSON object to a file")
+    add_output(parser, report=False)
+    add = parser.add_argument_group("sending it to the homes").add_argument
+    add("--mqtt", metavar="URL", help="the broker, like mqtts://host.local:8883")
+    add("--sites", type=Path, metavar="FILE", help="CSV with site and bus")
+    add("--username", help="its password is in --password-file or EDGECTL_MQTT_PASSWORD")
+    for key in _FILES:
+        add(f"--{key.replace('_', '-')}", metavar="FILE")
+    add("--timeout-seconds", type=number(0.1, 3600), default=10, metavar="S", help="for each answer (default: 10)")
 
 
 def run(arguments: argparse.Namespace) -> None:
-    raise NotImplementedError
+    from edgectl.feeder.network import read_feeder
+    from edgectl.feeder.signal import make_signal
+    from edgectl.feeder.summary import as_json
+
+    _check_flags(arguments)
+    feeder = read_feeder(arguments.feeder, arguments.kv, arguments.slack_pu, needs=["homes"])
+    outlook = _outlook(arguments, feeder)
+    if arguments.matrix and (cells := outlook.load_kw.size * len(feeder.buses)) > _MAX_MATRIX_CELLS:
+        raise InputError(f"--matrix: {cells:,} values are over the limit of {_MAX_MATRIX_CELLS:,}. Use fewer rows.")
+    signal = make_signal(feeder, outlook, arguments.limit_pu, arguments.eta)
+    answer = as_json(feeder, signal, with_matrix=arguments.matrix) if arguments.json or arguments.out else {}
+    if arguments.out:
+        write_report(arguments.out, json.dumps(answer, allow_nan=False) + "\n")
+    if arguments.mqtt:
+        answer["sites_sent"] = _send(arguments, feeder, signal)
+    if arguments.json:
+        print_json(answer)
+        return
+    _print(feeder, signal, arguments.limit_pu)
+    if arguments.mqtt:
+        print(f"Sites whose signal the broker has acknowledged: {answer['sites_sent']}.")
+
+
+def _check_flags(arguments: argparse.Namespace) -> None:
+    for_broker = any(getattr(arguments, key) for key in ("sites", "username", *_FILES))
+    is_local = arguments.series or (arguments.start and not arguments.start.tzinfo)
+    has_span, has_json = arguments.start or arguments.minutes, arguments.json or arguments.out
+    for wrong, message in (
+        (arguments.series and has_span, "--series has its own times. Leave out --from and --minutes."),
+        (is_local and not arguments.timezone, "the times need a zone. Add --timezone, like Europe/Vienna."),
+        (arguments.matrix and not has_json, "--matrix is too wide for a table. Add --json or --out."),
+        (arguments.mqtt and not arguments.sites, "--mqtt needs to know the homes. Add --sites, a CSV with site,bus."),
+        (for_broker and not arguments.mqtt, "--sites and credentials are for a broker. Add --mqtt URL."),
+        (arguments.password_file and not arguments.username, "--password-file needs a user. Add --username."),
+    ):
+        if wrong:
+            raise InputError(message)
+
+
+def _outlook(arguments: argparse.Namespace, feeder: "Feeder") -> "Outlook":
+    from edgectl.feeder.forecast import read_outlook
+    from edgectl.feeder.signal import Outlook
+
+    zone = arguments.timezone or ZoneInfo("UTC")
+    if arguments.series:
+        return read_outlook(arguments.series, feeder, zone)
+    start = arguments.start or datetime.now(zone)
+    start_s = int(start.replace(tzinfo=start.tzinfo or zone).timestamp()) // 60 * 60
+    return Outlook(start_s, 60 * (arguments.minutes or 60), zone, -arguments.export_kw * feeder.homes[None])
+
+
+def _send(arguments: argparse.Namespace, feeder: "Feeder", signal: "Signal") -> int:
+    from edgectl.daemon.topics import topic
+    from edgectl.feeder.messages import messages_for, read_sites
+    from edgectl.feeder.publish import publish_retained
+
+    messages = messages_for(signal, read_sites(arguments.sites, feeder), time.time())
+    by_topic = {topic(site, "dno/set"): payload for site, payload in messages.items()}
+    publish_retained(_broker(arguments), by_topic, arguments.timeout_seconds)
+    return len(messages)
+
+
+def _broker(arguments: argparse.Namespace) -> "Mqtt":
+    from edgectl.site.schema import Mqtt
+
+    given = {key: value for key in ("username", *_FILES) if (value := getattr(arguments, key))}
+    try:
+        return Mqtt(url=arguments.mqtt, **given)
+    except ValueError as error:
+        message = str(error).replace("`url`", "--mqtt").replace("`", "")
+        raise InputError(f"{message.replace('out of the site file', 'in --password-file')}.") from None
+
+
+def _print(feeder: "Feeder", signal: "Signal", limit_pu: float) -> None:
+    from edgectl.feeder.summary import bus_rows
+
+    outlook, slots = signal.outlook, len(signal.over_limit)
+    worst = int(signal.flow.voltage_pu.max(axis=1).argmax())
+    print(f"From {outlook.time(worst)} to {outlook.time(worst + 1)}{', the highest voltage' if slots > 1 else ''}:")
+    print_table(bus_rows(feeder, signal, worst), "<><>>")
+    print(f"\nExport threshold: {signal.export_threshold_kw:.4f} kW for each home.")
+    print(f"Buses over {limit_pu:g} pu: {signal.over_limit[worst].sum()} of {len(feeder.buses)}.")
+    if slots > 1:
+        print(f"Slots with a bus over the limit: {signal.over_limit.any(axis=1).sum()} of {slots}.")
+
+
+def _time(text: str) -> datetime:
+    try:
+        if 1971 <= (moment := datetime.fromisoformat(text)).year < 2200:
+            return moment
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"{text!r} is not a time; write it like 2026-06-21T10:00+02:00")
+
+
+def _zone(text: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(text)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time zone; write it like Europe/Vienna") from None
+
+
+def _json_path(text: str) -> Path:
+    """The ending keeps a slip from overwriting an input."""
+    if not text.lower().endswith(".json"):
+        raise argparse.ArgumentTypeError(f"{text} must end in .json")
+    return Path(text)
