@@ -28,4 +28,4 @@ def fleet_page(
         table("Peaks of all homes together", [["controller", "import (kW)", "export (kW)"], *peaks]),
         table("Homes", home_rows),
     ]
-    return page(f"Backtest of {len(fleet.answer['homes'])} homes like {site.site.name}", subtitle, parts)
+    return page(f"Backtest of {len(fleet.answer['homes'])} homes", subtitle, parts)

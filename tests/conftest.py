@@ -5,6 +5,7 @@ from pathlib import Path
 import pytest
 
 from hil.broker import Broker, find_mosquitto
+from tests.clusters import DaskCluster
 
 
 @pytest.hookimpl(wrapper=True)
@@ -39,3 +40,13 @@ def mosquitto(tmp_path):
     broker.start()
     yield broker
     broker.stop()
+
+
+@pytest.fixture(scope="session")
+def dask_scheduler(tmp_path_factory):
+    """The address of a real scheduler with two workers. It is shared: a test that breaks a cluster starts its own."""
+    pytest.importorskip("distributed")
+    with DaskCluster(tmp_path_factory.mktemp("dask")) as cluster:
+        cluster.add_worker()
+        cluster.add_worker()
+        yield cluster.wait(workers=2)

@@ -7,6 +7,7 @@ import logging
 import pickle
 import re
 import socket
+import threading
 import time
 import warnings
 from collections.abc import Callable
@@ -56,15 +57,10 @@ class Cluster:
         self._address, self.count, self.room = address, 0, 0
         self._out: dict[concurrent.futures.Future[bytes], tuple[int, Any]] = {}
         self._looked = self._staffed = time.monotonic()
-        logging.getLogger("distributed").setLevel(logging.CRITICAL)  # we report each fault once, with no traceback
+        for name in ("distributed", "distributed.client"):  # we report each fault once, with no traceback
+            logging.getLogger(name).setLevel(logging.CRITICAL)
         warnings.filterwarnings("ignore", "Sending large graph")  # its cure, to load data on the workers, is not ours
-        try:
-            self._client = self._dask.Client(address, timeout=CONNECT_S, set_as_default=False)
-        except Exception as error:  # its kinds depend on what listens there
-            cause = str(error.__cause__ or error).rpartition(">: ")[2] or type(error).__name__
-            raise RunError(
-                f"no Dask scheduler answers at {address} ({cause}). Start `dask scheduler`, or correct --scheduler."
-            ) from None
+        self._client = self._connect()
         try:
             self._look()
             while not self.count:
@@ -74,6 +70,28 @@ class Cluster:
         except BaseException:
             self.close()
             raise
+
+    def _connect(self) -> Any:
+        """In a thread that can be left behind: Dask's time-out does not cover a port that accepts and says nothing."""
+        client: concurrent.futures.Future[Any] = concurrent.futures.Future()
+        # Its destructor would wait at exit, for a connection that never came about.
+        kind = type("Client", (self._dask.Client,), {"__del__": lambda _: None})
+
+        def connect() -> None:
+            try:
+                client.set_result(kind(self._address, timeout=CONNECT_S, set_as_default=False))
+            except Exception as error:  # its kinds depend on what listens there
+                client.set_exception(error)
+
+        threading.Thread(target=connect, daemon=True).start()
+        try:
+            return client.result(1.2 * CONNECT_S)
+        except Exception as error:
+            cause = " ".join(str(error.__cause__ or error).rpartition(">: ")[2].split())[:200] or "no reply"
+            if isinstance(error, MemoryError):  # it took a greeting for a length
+                cause = "another kind of server does"
+            cure = "Start `dask scheduler`, or correct --scheduler."
+            raise RunError(f"no Dask scheduler answers at {self._address} ({cause}). {cure}") from None
 
     def _start(self, call: Callable[[], Any]) -> "concurrent.futures.Future[Any]":
         """On the client's own thread its calls can be awaited, and so be given up."""
