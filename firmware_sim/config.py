@@ -100,6 +100,16 @@ class Tariff(_Table, kw_only=True):
     peak_free_kw: float = 0
 
 
+class VoltageSpec(_Table, kw_only=True):
+    background_v: Positive = 230  # with no exchange; the trace's column of this name wins
+    rise_v_per_kw: NotNegative = 0  # of export that is spread evenly over the phases
+    noise_v: NotNegative = 0.1
+    trip_mean_v: Positive = 253  # over ten minutes
+    trip_v: Positive = 264.5  # at once
+    reconnect_s: Positive = 60
+    ramp_s: Positive = 600  # from nothing to the rating, after reconnecting
+
+
 class HouseSpec(_Table, kw_only=True):
     trace: str
     seed: int = 0
@@ -122,6 +132,7 @@ class HouseSpec(_Table, kw_only=True):
     battery: list[BatterySpec] = []
     load: list[LoadSpec] = []
     dimming: DimmingSpec | None = None
+    voltage: VoltageSpec | None = None
 
     def __post_init__(self) -> None:
         names = {"grid", "dimming"} if self.dimming else {"grid"}

@@ -5,9 +5,10 @@ import random
 from firmware_sim.appliances import HeatedMass, appliance
 from firmware_sim.clock import Clock
 from firmware_sim.config import HouseSpec
-from firmware_sim.grid import MUST_RUN, Grid
+from firmware_sim.grid import MUST_RUN, VOLTS, Grid
 from firmware_sim.inverters import Battery, Generator
 from firmware_sim.judge import Judge
+from firmware_sim.line import Line
 from firmware_sim.trace import Trace
 
 _STEP_S = 2.0
@@ -21,6 +22,7 @@ class House:
         self.loads = [appliance(one) for one in spec.load]
         self._heated = [load for load in self.loads if isinstance(load, HeatedMass)]
         self.grid, self.judge = Grid(spec), Judge(spec, trace, now_s)
+        self.line = Line(spec.voltage, spec.seed) if spec.voltage else None
         self.external_kw = 0.0
         self._take_row()
         self._settle()
@@ -31,9 +33,10 @@ class House:
 
     def _take_row(self) -> None:
         self.row = self.trace.rows[self.trace.index(self.now_s)]
+        ramp = self.line.ramp if self.line else 1
         for generator in self.generators:
             spec = generator.spec
-            generator.available_kw = min(self.row.get(spec.column, 0) * spec.share, spec.rated_kw)
+            generator.available_kw = min(self.row.get(spec.column, 0) * spec.share, ramp * spec.rated_kw)
 
     def _drawn_kw(self) -> dict[str, float]:
         """What the loads and batteries take at this moment."""
@@ -57,6 +60,11 @@ class House:
         drawn_kw = self._drawn_kw() | {generator.spec.name: -generator.power_kw for generator in self.generators}
         noise_kw = random.Random(f"{self.spec.seed} {self.now_s:.1f}").gauss(0, self.spec.meter_noise_kw)
         return self.grid.split(sum(drawn_kw.values()) + self.external_kw + noise_kw, drawn_kw)
+
+    def meter_v(self) -> list[float]:
+        if not self.line:
+            return [VOLTS] * self.spec.phase_count
+        return self.line.measured(self.row, self.meter_kw(), self.now_s)
 
     def advance_to(self, time_s: float) -> None:
         clock = self.clock
@@ -87,6 +95,9 @@ class House:
             grid_kw -= power_kw
         phase_kw = self.grid.split(grid_kw, drawn_kw)
         self.grid.count(grid_kw, phase_kw, hours)
+        if self.line:
+            self.line.run(seconds, self.row, phase_kw)
+            self.judge.watch_voltage(seconds, self.line.highest_v, self.line.mean_v)
         soc = {battery.spec.name: battery.soc for battery in self.batteries}
         temperature_c = {load.spec.name: load.temperature_c for load in self._heated}
         self.judge.watch(now_s, seconds, grid_kw, phase_kw, load_kw, battery_kw, soc, temperature_c)
@@ -94,6 +105,8 @@ class House:
     def report(self) -> dict[str, object]:
         return self.judge.report(self.now_s) | {
             "relay_switches": sum(load.switches for load in self.loads),
+            "inverter_trips": self.line.trips if self.line else 0,
+            "generated_kwh": sum(generator.energy_kwh for generator in self.generators),
             "discomfort_kh": sum(load.discomfort_kh for load in self._heated),
             "on": {load.spec.name: load.level > 0 for load in self.loads},
             "level": {load.spec.name: load.level for load in self.loads},

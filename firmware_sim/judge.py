@@ -39,7 +39,7 @@ class Judge:
         self._broken_s: dict[str, float] = {}
         self._counted: set[str] = set()
         self._violations: list[dict[str, object]] = []
-        self._longest_excess_s = 0.0
+        self._longest_excess_s = self._over_voltage_s = self._highest_mean_v = 0.0
         self.grace_s, self.dimmed = spec.grace_s, False
         self._release_by_s = math.inf
         self._left_forced: set[tuple[float, str]] = set()  # by outage and battery
@@ -103,6 +103,11 @@ class Judge:
             for name, value in states.items():
                 self._log[group][name][index] = value
 
+    def watch_voltage(self, seconds: float, highest_v: float, mean_v: float) -> None:
+        assert self._spec.voltage
+        self._over_voltage_s += seconds * (highest_v > self._spec.voltage.trip_mean_v)
+        self._highest_mean_v = max(self._highest_mean_v, mean_v)
+
     def _limit(self, name: str, held: bool, now_s: float, seconds: float) -> None:
         """Each stretch past a limit that outlasts the grace counts once."""
         if held:
@@ -142,6 +147,8 @@ class Judge:
             "limit_violations": len(self._violations),
             "violations": self._violations,
             "longest_excess_s": self._longest_excess_s,
+            "over_voltage_s": self._over_voltage_s,
+            "highest_mean_v": self._highest_mean_v,
             "left_forced": len(self._left_forced),
             "battery_reversals": {name: swings.count for name, swings in self._swings.items()},
             "modbus_writes": self.modbus_writes,

@@ -17,6 +17,7 @@ class Balance:
     generation_kw: float
     import_cap_kw: float
     phases: list[Room]  # what the loads have left of each fuse
+    export_cap_kw: float
 
     @property
     def net_kw(self) -> float:
@@ -46,7 +47,7 @@ def as_able(battery: Battery, band: Band, net_kw: float) -> Band:
 def share_out(
     site: Site, guide: Guide, bands: dict[str, Band], ranges: dict[str, Range], balance: Balance
 ) -> dict[str, float]:
-    net_kw, export_kw = balance.net_kw, site.grid.most_export_kw
+    net_kw, export_kw = balance.net_kw, balance.export_cap_kw
     power_kw = {name: _clip(band.planned_kw, *ranges[name]) for name, band in bands.items()}
     wear = {battery.name: battery.wear_per_kwh for battery in site.battery}
 
@@ -67,7 +68,7 @@ def share_out(
     move(-net_kw, following)
     if guide.voltage_price:
         eager = {n: ranges[n] for n, band in bands.items() if band.charge_value >= guide.sell - guide.voltage_price}
-        at_least(-net_kw - site.voltage.export_threshold_kw, eager)
+        at_least(-net_kw - guide.export_threshold_kw, eager)
 
     # From here on the limits are hard.
     least_kw = {"any": -math.inf, "pv": -max(balance.load_kw, 0), "surplus": -max(net_kw, 0)}[site.grid.export]

@@ -19,8 +19,11 @@ from edgectl.control.recorder import Recorder, Row
 from edgectl.control.regulator import Situation, regulate
 from edgectl.control.rooms import phase_rest_kw
 from edgectl.control.snapshot import Commands, Snapshot
+from edgectl.control.soak import Soak
 from edgectl.control.state import State
 from edgectl.control.steady import Steady
+from edgectl.control.voltage import VoltageGuard
+from edgectl.control.voltage_price import Signal, with_voltage_price
 from edgectl.forecast.accuracy import Accuracy
 from edgectl.forecast.history import History
 from edgectl.forecast.scenarios import Forecast, forecast
@@ -51,6 +54,8 @@ class Controller:
         self.obedience, self.clamps, self._steady = Obedience(), Clamps(), Steady()
         self._given = Commands()
         self.prices: Series | None = None
+        self.signal: Signal | None = None
+        self.voltage, self.soak = VoltageGuard(), Soak()
         self.weather: Series | None = None
         self.members: list[Series] = []  # of the weather's ensemble
         self.observed: dict[str, float] = {}  # as the history takes it
@@ -87,6 +92,9 @@ class Controller:
             snapshot = self._vetted(snapshot)
         self._estimate(snapshot)
         self.snapshot = snapshot
+        if site.voltage.hold_back and site.generators:
+            soaked_kw = sum(self.soak.load_kw.values())
+            self.voltage.update(site, self.state.street, snapshot.meter, snapshot.time_s, soaked_kw)
         if self._is_lost_in_time:
             return news
         if site.tariff.peak_price_per_kw:
@@ -169,6 +177,8 @@ class Controller:
         outlook = Outlook(start_s, ahead.probability, columns, prices.buy[slots:])
         soc = {name: reading.soc for name, reading in self.snapshot.batteries.items()}
         problem = build_problem(site, outlook, self.state, soc, now_s)
+        if self.signal or self.state.street.background_v:
+            problem = with_voltage_price(site, problem, self.signal, self.state.street)
         effort = replace(problem.effort, negligible_cost=_NEGLIGIBLE_SHARE * _turnover(problem), proves=False)
         return replace(problem, effort=effort)
 
@@ -191,10 +201,14 @@ class Controller:
             self.obedience.distrusted(giving=True),
             self.obedience.distrusted(giving=False),
             self._phase_rest_kw,
+            self.voltage.cap_kw,
         )
         guide = (
             overrides.guided(self.site, self.state, self._guide_now()) if self.state.overrides else self._guide_now()
         )
+        if self.voltage.cap_kw < math.inf or self.soak.load_kw:
+            available_kw = sum(self.observed.get(column, 0) for column in self.site.generation)
+            guide = self.soak.guided(self.site, self.state, guide, situation, available_kw)
         decision = regulate(self.site, guide, self.state, situation)
         self.commands = commands = decision.commands
         if not in_effect:

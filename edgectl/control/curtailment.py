@@ -9,7 +9,7 @@ def worthwhile_export_kw(site: Site, guide: Guide) -> float:
     if guide.sell < 0:
         return 0
     if guide.sell < guide.voltage_price:
-        return min(site.voltage.export_threshold_kw, site.grid.most_export_kw)
+        return min(guide.export_threshold_kw, site.grid.most_export_kw)
     return site.grid.most_export_kw
 
 

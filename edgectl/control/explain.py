@@ -29,6 +29,9 @@ class Explainer:
         reasons |= {name: self._load(name, slot) for name in self._plan.outcome.load_kw}
         if self._plan.schedule.curtailed_kw[self._scenario, slot] > _IDLE_KW:
             reasons["grid"] = f"curtailing: {self._why_curtail(slot)}"
+        elif (price := self._problem.voltage_price[self._scenario, slot]) > 0 and self._surplus_kw[slot] > _IDLE_KW:
+            above = f"export above {self._problem.export_threshold_kw:g} kW"
+            reasons["grid"] = f"sparing the street's voltage: {above} costs {price:.3g}"
         return {name: reason for name, reason in reasons.items() if reason}
 
     def _clock(self, slot: int) -> str:
@@ -52,6 +55,8 @@ class Explainer:
             doing, price = ("charging", buy) if grid_kw > _IDLE_KW else ("storing surplus", sell)
             if soc < battery.reserve_soc + 1e-6:
                 return "charging: below the backup reserve"
+            if grid_kw <= _IDLE_KW and self._problem.voltage_price[self._scenario, slot] > 0 <= price:
+                return f"{doing}: {self._why_curtail(slot)}"
             if use and use[0] > price:
                 return f"{doing}: {price:.3g} now against {use[0]:.3g} at {use[1]}"
             if price < 0 or self._export_is_capped(slot):

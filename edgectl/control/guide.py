@@ -30,6 +30,7 @@ class Guide:
     sell: float = 0
     voltage_price: float = 0
     accepted_peak_kw: float = 0
+    export_threshold_kw: float = 0
 
 
 def guide_for(problem: Problem, plan: Plan, slot: int) -> Guide:
@@ -48,6 +49,7 @@ def guide_for(problem: Problem, plan: Plan, slot: int) -> Guide:
         sell=float(problem.sell[at]),
         voltage_price=float(problem.voltage_price[at]),
         accepted_peak_kw=accepted_peak_kw,
+        export_threshold_kw=problem.export_threshold_kw,
     )
 
 

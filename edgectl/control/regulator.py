@@ -29,6 +29,7 @@ class Situation:
     wont_give: frozenset[str] = frozenset()  # batteries that have lately not done as told
     wont_take: frozenset[str] = frozenset()
     phase_rest_kw: tuple[float, ...] = ()
+    export_cap_kw: float = math.inf  # for the voltage's sake
 
 
 @dataclass(frozen=True)
@@ -60,6 +61,7 @@ class _Cycle:
         self.generation_kw = sum(max(g.power_kw, g.available_kw or 0) for g in snapshot.generators.values())
         allowance_kw = import_allowance_kw(site, state.peak, guide.accepted_peak_kw, now_s)
         self.peak_kw = min(allowance_kw, site.grid.most_import_kw)
+        self.export_kw = min(situation.export_cap_kw, site.grid.most_export_kw)
         self.unseen_kw = {x.name: x.power_kw * state.of(x.name).level for x in site.load if x.name not in self.wishes}
         self.shed: set[str] = set()
 
@@ -68,7 +70,7 @@ class _Cycle:
         if must_run_kw is None:  # blind: the batteries look after themselves, and the loads alone must fit the limits
             rest_kw = self.situation.guessed_kw + sum(self.unseen_kw.values())
             granted = self._grant(-rest_kw, math.inf, self._phases(rest_kw))
-            limits_kw = generation_limits(site, self.snapshot, site.grid.most_export_kw)
+            limits_kw = generation_limits(site, self.snapshot, self.export_kw)
             commands = Commands(generation_limit_kw=limits_kw)
         else:
             rest_kw = must_run_kw - self.generation_kw
@@ -145,7 +147,7 @@ class _Cycle:
         for room in phases:
             for name, power_kw in load_kw.items():
                 room.take(name, power_kw)
-        balance = Balance(total_kw, self.generation_kw, cap_kw, phases)
+        balance = Balance(total_kw, self.generation_kw, cap_kw, phases, self.export_kw)
 
         bands = {b.name: as_able(b, guide.bands.get(b.name, Band()), net_kw) for b in self.batteries}
         steps = self._steps(bands, balance)
@@ -155,6 +157,11 @@ class _Cycle:
 
         allowed_kw = total_kw + self._intake_kw(bands, self.ranges | forced, battery_kw, steps)
         allowed_kw += worthwhile_export_kw(site, guide)
+        if self.situation.export_cap_kw < math.inf:
+            # A battery that the plan lets rest takes what is over the cap, so the sun must be let through to it.
+            opened = {name: replace(band, high_kw=math.inf) for name, band in bands.items()}
+            intake_kw = self._intake_kw(opened, self.ranges | forced, battery_kw, steps)
+            allowed_kw = min(allowed_kw, total_kw + intake_kw + self.export_kw)
         if guide.buy is not None and guide.buy < 0:  # paid to import: generate only what the limit cannot bring
             allowed_kw = total_kw + sum(battery_kw.values()) - cap_kw
         limits_kw = generation_limits(site, self.snapshot, allowed_kw)

@@ -11,6 +11,7 @@ class MeterReading:
     power_kw: float
     time_s: float
     phase_kw: tuple[float, ...] = ()  # all three, or none
+    voltage_v: float | None = None  # of the highest phase
 
 
 @dataclass(frozen=True)

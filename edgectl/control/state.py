@@ -1,6 +1,6 @@
 """What must survive a restart. The store keeps it as JSON, so a new field needs a default."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 import msgspec
 
@@ -74,6 +74,15 @@ class Peak(msgspec.Struct, omit_defaults=True):
     interval_kwh: float = 0
 
 
+class Street(msgspec.Struct, omit_defaults=True):
+    """What the meter's voltage has taught."""
+
+    rise_v_per_kw: float = 1.5  # a guess at a weak line, which the first steps of export outweigh
+    evidence_kw2: float = 1
+    background_v: dict[Annotated[int, msgspec.Meta(ge=0, lt=48)], float] = {}  # with no export, by half hour of the day
+    held_s: int = 0  # when export was last held back
+
+
 class State(msgspec.Struct):
     assets: dict[str, Progress] = {}
     peak: Peak = msgspec.field(default_factory=Peak)
@@ -82,6 +91,7 @@ class State(msgspec.Struct):
     overrides: dict[str, Override] = {}
     totals: dict[str, float] = {}
     taken: list[int] = []  # checksums of the ids of the last messages that were acted on
+    street: Street = msgspec.field(default_factory=Street)
 
     def memory_of(self, name: str) -> DeviceMemory:
         return self.devices.setdefault(name, DeviceMemory())

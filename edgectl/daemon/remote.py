@@ -21,6 +21,7 @@ from edgectl.site.reader import BadKey
 
 MOST_PER_MINUTE = 60
 _LONGEST_ID = 100
+_SIGNAL = "dno/set"
 
 Act = Callable[[dict[str, Any]], None]
 
@@ -35,15 +36,16 @@ class _Set(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Remote:
-    def __init__(self, desk: Desk, mqtt: MqttLink, push_prices: Act) -> None:
+    def __init__(self, desk: Desk, mqtt: MqttLink, push_prices: Act, take_signal: Act | None = None) -> None:
         self._desk, self._mqtt, site = desk, mqtt, desk.site
-        self._arrivals_s: deque[float] = deque(maxlen=MOST_PER_MINUTE)
+        # Counted apart, so that the network operator cannot lock the owner out.
+        self._arrivals_s = {is_signal: deque[float](maxlen=MOST_PER_MINUTE) for is_signal in (False, True)}
         self._publish_config()
         acts: dict[str, Act] = {"config/set": self._configure, "override": desk.override, "prices/set": push_prices}
         acts |= {f"load/{level(load.name)}/request": partial(desk.request, load.name) for load in site.load}
-        if site.mqtt and site.mqtt.remote_config:
-            for leaf, act in acts.items():
-                mqtt.subscribe(topic(site.site.name, leaf), partial(self._receive, leaf, act), takes_oversized=True)
+        allowed = acts if site.mqtt and site.mqtt.remote_config else {}
+        for leaf, act in (allowed | ({_SIGNAL: take_signal} if take_signal else {})).items():
+            mqtt.subscribe(topic(site.site.name, leaf), partial(self._receive, leaf, act), takes_oversized=True)
 
     def _publish(self, leaf: str, message: dict[str, Any], *, retain: bool = False) -> None:
         self._mqtt.publish(topic(self._desk.site.site.name, leaf), json.dumps(message), retain=retain)
@@ -57,19 +59,24 @@ class Remote:
     def _receive(self, leaf: str, act: Act, payload: bytes, retained: bool) -> None:
         message_id, error = None, None
         if not payload:  # how a retained message is cleared
+            if leaf == _SIGNAL:
+                self._receive(leaf, act, b'{"prices": []}', retained)
             return
         try:
-            message = _decode(payload)
+            message = _decode(payload, "Send fewer prices" if leaf == _SIGNAL else "Send it in parts")
             message_id = _id_of(message)
-            self._admit(retained)
+            self._admit(retained, is_signal=leaf == _SIGNAL)
             if leaf == "config/set":
                 act(message | ({} if message_id is None else {"id": str(message_id)}))
             else:
                 body = {key: value for key, value in message.items() if key != "id"}
-                self._desk.once(None if message_id is None else f"{leaf} {message_id}", partial(act, body))
+                is_repeatable = message_id is None or leaf == _SIGNAL
+                self._desk.once(None if is_repeatable else f"{leaf} {message_id}", partial(act, body))
                 log.info("%s was taken", leaf)
         except (InputError, BadKey) as refusal:
             error = str(refusal)[:500]
+            if leaf == _SIGNAL:  # its sender may not be listening
+                log.warning("%s was refused: %r", leaf, error)
         except Exception:  # no message may take the answer, or the daemon, down with it
             log.exception("%s failed", leaf)
             error = "it could not be handled; see the daemon's log."
@@ -79,12 +86,13 @@ class Remote:
             "config/result", {"id": message_id, "ok": not error, "revision": made or revisions.number, "error": error}
         )
 
-    def _admit(self, retained: bool) -> None:
-        if retained:
+    def _admit(self, retained: bool, *, is_signal: bool) -> None:
+        arrivals_s = self._arrivals_s[is_signal]
+        if retained and not is_signal:  # a signal names its own times, so an old one does no harm
             raise InputError("it is retained, and may be old. Clear it, and send it without retain.")
-        if len(self._arrivals_s) == MOST_PER_MINUTE and time.monotonic() - self._arrivals_s[0] < 60:
+        if len(arrivals_s) == MOST_PER_MINUTE and time.monotonic() - arrivals_s[0] < 60:
             raise InputError(f"there were {MOST_PER_MINUTE} messages within a minute. Send it again later.")
-        self._arrivals_s.append(time.monotonic())
+        arrivals_s.append(time.monotonic())
 
     def _configure(self, message: dict[str, Any]) -> None:
         asked, revisions = checked(message, _Set), self._desk.revisions
@@ -103,9 +111,9 @@ class Remote:
         self._publish_config()
 
 
-def _decode(payload: bytes) -> dict[str, Any]:
+def _decode(payload: bytes, if_too_large: str) -> dict[str, Any]:
     if len(payload) > MAX_PAYLOAD_BYTES:
-        raise InputError(f"it is larger than {MAX_PAYLOAD_BYTES} bytes. Send it in parts.")
+        raise InputError(f"it is larger than {MAX_PAYLOAD_BYTES} bytes. {if_too_large}.")
     try:
         return msgspec.json.decode(payload.removeprefix(b"\xef\xbb\xbf"), type=dict[str, Any])
     except (msgspec.DecodeError, UnicodeError, RecursionError) as error:

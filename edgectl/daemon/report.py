@@ -1,5 +1,6 @@
 """What the daemon sees and does, as JSON: the `state` topic, `edgectl status` and the dashboard."""
 
+import math
 from typing import Any
 
 from edgectl.control.controller import Controller
@@ -18,6 +19,10 @@ def report(controller: Controller, ledger: Ledger, planned_reasons: dict[str, st
         name: {"action": x.action, "until": stamp(x.until_s, site.zone)} for name, x in state.overrides.items()
     }
     reasons = dict(planned_reasons) if controller.mode == "plan" else {}
+    cap_kw = round(controller.voltage.cap_kw, 2) if math.isfinite(controller.voltage.cap_kw) else None
+    if cap_kw is not None:
+        reasons["grid"] = f"holding export under {cap_kw:.1f} kW: the voltage is near {site.voltage_limit_v:g} V"
+    reasons |= dict.fromkeys(controller.soak.load_kw, "running: on surplus that would raise the voltage too far")
     for asset in (*site.battery, *site.load):
         if manual := overrides.get(asset.name) or overrides.get(WHOLE_SITE):
             reasons[asset.name] = (
@@ -30,6 +35,9 @@ def report(controller: Controller, ledger: Ledger, planned_reasons: dict[str, st
         "grid_kw": snapshot.meter.power_kw if snapshot.meter else None,
         "phase_kw": snapshot.meter.phase_kw if snapshot.meter else (),
         "dimmed": snapshot.dimmed,
+        "voltage_v": snapshot.meter.voltage_v if snapshot.meter else None,
+        "export_cap_kw": cap_kw,
+        "operator_signal": _signal(controller),
         "must_run_kw": controller.must_run_kw,
         "generation_kw": {name: reading.power_kw for name, reading in snapshot.generators.items()},
         "battery_kw": {name: reading.power_kw for name, reading in snapshot.batteries.items()},
@@ -43,6 +51,17 @@ def report(controller: Controller, ledger: Ledger, planned_reasons: dict[str, st
         "sell": ledger.sell,
         "currency": site.tariff.currency,
         "totals": {name: round(state.totals.get(name, 0), 4) for name in TOTALS},
+    }
+
+
+def _signal(controller: Controller) -> dict[str, Any] | None:
+    site, signal, now_s = controller.site, controller.signal, controller.snapshot.time_s
+    if not signal or signal.end_s <= now_s:
+        return None
+    return {
+        "voltage_price": signal.price_at(now_s),
+        "export_threshold_kw": signal.threshold_kw(site),
+        "until": stamp(signal.end_s, site.zone),
     }
 
 

@@ -54,8 +54,14 @@ class Daemon:
         self.desk = Desk(
             controller, revisions, store, self.telemetry, self._told, lambda: clock.steady_s() - self._cycled_s
         )
+        self._signal = None
+        if site.voltage.operator_signal:
+            from edgectl.daemon.operator_signal import OperatorSignal
+
+            self._signal = OperatorSignal(controller, state_dir, lambda: self.desk.now_s or clock.now_s(), self._told)
         if mqtt:
-            Remote(self.desk, mqtt, lambda message: self._feeds.push_prices(message, self.desk.now_s))
+            take_signal = self._signal.accept if self._signal else None
+            Remote(self.desk, mqtt, lambda message: self._feeds.push_prices(message, self.desk.now_s), take_signal)
         self._dashboard = DashboardKeeper(self.desk)
         self._saving = Saving(store, site.slot_s)
         self._wake = asyncio.Event()
@@ -171,6 +177,8 @@ class Daemon:
             "clock": not is_set(controller.snapshot.time_s) and "it is not set, so loads are in their safe state",
             "offload": self.planning.offload_fault,
             "remote configuration": self.desk.revisions.fault,
+            "voltage": controller.voltage.fault,
+            "operator's signal": self._signal and self._signal.fault,
             "web": self._dashboard.fault,
             "mqtt": self._mqtt and self._mqtt.fault,
         }

@@ -1,6 +1,7 @@
 """Refuses readings that cannot be true, such as those with a wrong scale factor."""
 
 import math
+from collections.abc import Iterable
 
 from edgectl.control.snapshot import BatteryReading, GeneratorReading, LoadReading, MeterReading
 from edgectl.devices.base import BadReading
@@ -21,6 +22,11 @@ def meter(site: Site, reading: MeterReading) -> None:
     most_kw = _HEADROOM * max(limit_kw, sources_kw, 10)
     for power_kw in (reading.power_kw, *reading.phase_kw):
         _within("power in kW", power_kw, -most_kw, most_kw)
+
+
+def highest_v(phases_v: Iterable[float | None]) -> float | None:
+    """A voltage that no socket has is left out, and does not spoil the power that came with it."""
+    return max((round(volts, 2) for volts in phases_v if volts is not None and 80 <= volts <= 350), default=None)
 
 
 def generator(unit: Generator, reading: GeneratorReading) -> None:

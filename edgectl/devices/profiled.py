@@ -6,6 +6,7 @@ from msgspec.structs import replace
 
 from edgectl.control.snapshot import BatteryReading, GeneratorReading, LoadReading, MeterReading
 from edgectl.devices.base import BadReading, Found, Unit
+from edgectl.devices.plausible import highest_v
 from edgectl.devices.topic_value import TopicValue
 from edgectl.profiles.formula import Absent, Formula, FormulaError, Lookup, Value, evaluate, names_in
 from edgectl.profiles.schema import Point, RoleName
@@ -82,7 +83,8 @@ class ProfiledMeter:
         await device.refresh(now_s)
         phase_kw = tuple(device.sign * kw for n in (1, 2, 3) if (kw := device.optional(f"l{n}_kw")) is not None)
         power_kw = device.sign * device.number("power_kw")
-        return MeterReading(power_kw, device.unit.measured_s, phase_kw if len(phase_kw) == 3 else ())
+        voltage_v = highest_v(device.optional(f"l{n}_v") for n in (1, 2, 3))
+        return MeterReading(power_kw, device.unit.measured_s, phase_kw if len(phase_kw) == 3 else (), voltage_v)
 
 
 class ProfiledGenerator:

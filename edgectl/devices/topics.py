@@ -6,6 +6,7 @@ import math
 from edgectl.control.snapshot import BatteryReading, GeneratorReading, LoadReading, MeterReading
 from edgectl.devices.base import BadReading, Order, Sent
 from edgectl.devices.mqtt import MqttLink
+from edgectl.devices.plausible import highest_v
 from edgectl.devices.topic_value import TopicValue
 from edgectl.profiles.schema import RENEW_S, REVERT_S
 from edgectl.site.device import Device, Source
@@ -49,10 +50,12 @@ class TopicMeter(_TopicDevice):
     def __init__(self, link: MqttLink, device: Device) -> None:
         super().__init__(link, device)
         self._sign, self._phases = -1 if device.invert else 1, [self._value(f"l{n}_kw") for n in (1, 2, 3)]
+        self._volts = [self._value(f"l{n}_v") for n in (1, 2, 3)]
 
     async def read(self, now_s: float) -> MeterReading:
         phase_kw = tuple(self._sign * kw for phase in self._phases if (kw := phase.latest(now_s)) is not None)
-        return MeterReading(await self._power.read(now_s), self._power.time_s, phase_kw if len(phase_kw) == 3 else ())
+        voltage_v, power_kw = highest_v(phase.latest(now_s) for phase in self._volts), await self._power.read(now_s)
+        return MeterReading(power_kw, self._power.time_s, phase_kw if len(phase_kw) == 3 else (), voltage_v)
 
 
 class TopicGenerator(_TopicDevice):

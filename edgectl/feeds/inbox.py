@@ -51,14 +51,14 @@ def _read(message: object, site: Site, now_s: float) -> Series | None:
         entries = msgspec.convert(message, _Message).prices
     except msgspec.ValidationError as error:
         raise InputError(f"the prices cannot be read ({str(error)[:200]}). Send them like {_EXAMPLE}.") from None
-    starts_s = [_instant_s(entry.time, f"prices[{index}].time", site) for index, entry in enumerate(entries)]
+    starts_s = [whole_minute_s(entry.time, f"prices[{index}].time", site) for index, entry in enumerate(entries)]
     window = window_at(now_s)
     columns: dict[str, list[Span]] = {}
     for index, (entry, start_s, end_s) in enumerate(zip(entries, starts_s, ends_s(starts_s), strict=True)):
         place = f"prices[{index}]"
         given = {kind: value for kind in _KINDS if (value := getattr(entry, kind)) is not None}
         if entry.end is not None:
-            end_s = _instant_s(entry.end, f"{place}.end", site)
+            end_s = whole_minute_s(entry.end, f"{place}.end", site)
         if not given:
             raise InputError(f"{place}: it has no value. Add price, buy or sell.")
         if given.keys() == {"price"} and not any(site.tariff.follows_market):
@@ -78,7 +78,7 @@ def _read(message: object, site: Site, now_s: float) -> Series | None:
     return series
 
 
-def _instant_s(text: str, place: str, site: Site) -> int:
+def whole_minute_s(text: str, place: str, site: Site) -> int:
     try:
         time = datetime.fromisoformat(text)
         time_s = (time if time.tzinfo else time.replace(tzinfo=site.zone)).timestamp()

@@ -106,6 +106,9 @@ class MeterRole(Role, frozen=True, kw_only=True):
     l1_kw: Formula | None = None
     l2_kw: Formula | None = None
     l3_kw: Formula | None = None
+    l1_v: Formula | None = None
+    l2_v: Formula | None = None
+    l3_v: Formula | None = None
 
 
 class GeneratorRole(Role, frozen=True, kw_only=True):

@@ -40,6 +40,10 @@ def describe(site: Site) -> Iterator[tuple[str, str]]:
         yield "peak", f"{tariff.peak_price_per_kw:g} per kW of {peak}"
     if site.voltage.export_threshold_kw:
         yield "voltage", f"export above {site.voltage.export_threshold_kw:g} kW bears the series' voltage price"
+    if site.voltage.operator_signal:
+        yield "voltage", "the network operator may put a price on export"
+    if site.voltage.hold_back and site.voltage.limit_v:
+        yield "voltage", f"export is held back to stay under {site.voltage.limit_v:g} V, if the meter gives the voltage"
     for kind, generators in (("PV", site.pv), ("wind", site.wind)):
         for unit in generators:
             curtailable = ", curtailable" * unit.curtailable

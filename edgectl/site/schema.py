@@ -97,6 +97,9 @@ class Grid(Table, frozen=True, kw_only=True):
 
 class Voltage(Table, frozen=True, kw_only=True):
     export_threshold_kw: GridPower = 0
+    operator_signal: bool = False
+    hold_back: bool = True
+    limit_v: Annotated[float, Meta(ge=100, le=320)] | None = None
 
 
 class Generator(Table, frozen=True, kw_only=True):
@@ -214,6 +217,11 @@ class Site(Table, frozen=True, kw_only=True):
     @property
     def slot_s(self) -> int:
         return self.site.slot_minutes * 60
+
+    @property
+    def voltage_limit_v(self) -> float:
+        """A grid that is called 220 V has inverters that trip at 253 V all the same."""
+        return self.voltage.limit_v or round(1.1 * max(self.grid.voltage_v, 230), 1)
 
     @property
     def horizon_slots(self) -> int:

@@ -61,6 +61,9 @@ class Device:
         phase_kw = [*self.house.meter_kw(), 0, 0]
         return [1000 * sign * power_kw for sign, power_kw in zip(self._signs, phase_kw, strict=False)]
 
+    def grid_v(self) -> list[float]:
+        return [*self.house.meter_v(), 0, 0][:3]
+
     @property
     def pv_w(self) -> float:
         return 1000 * self.generator.power_kw

@@ -59,11 +59,12 @@ class Dsmr(Device):
         lines += [f"1-0:{way}.7.0({sum(powers_kw):{kw}}*kW)" for way, powers_kw in ways_kw.items()]
         if self._is_old:
             return [*lines, "0-1:24.3.0(090212160000)(00)(60)(1)(0-1:24.2.1)(m3)", "(00001.001)"]
+        volts = self.grid_v()
         for index, power_kw in enumerate(phase_kw):
             group = 20 * (index + 1)
             lines += [f"1-0:{group + way}.7.0({powers_kw[index]:{kw}}*kW)" for way, powers_kw in ways_kw.items()]
             lines.append(f"1-0:{group + 11}.7.0({abs(power_kw) * 1000 / VOLTS:03.0f}*A)")
-            lines.append(f"1-0:{group + 12}.7.0({VOLTS:05.1f}*V)")
+            lines.append(f"1-0:{group + 12}.7.0({volts[index]:05.1f}*V)")
         return [*lines, f"0-1:24.2.{3 if self._version == 'be' else 1}({now})(00001.001*m3)"]
 
     def _demand_lines(self) -> list[str]:

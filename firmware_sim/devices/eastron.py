@@ -17,7 +17,7 @@ class Sdm120(RegisterDevice):
         return {}
 
     def channels(self, phase_w: list[float]) -> Points:
-        return {0: (F32, VOLTS), 6: (F32, abs(sum(phase_w)) / VOLTS), 12: (F32, sum(phase_w))}
+        return {0: (F32, self.grid_v()[0]), 6: (F32, abs(sum(phase_w)) / VOLTS), 12: (F32, sum(phase_w))}
 
     def readings(self) -> Points:
         grid = self.house.grid
@@ -31,6 +31,6 @@ class Sdm630(Sdm120):
     baud_code = 2
 
     def channels(self, phase_w: list[float]) -> Points:
-        return row(0, F32, [*self.volts, *(abs(watts) / VOLTS for watts in phase_w), *phase_w]) | {
+        return row(0, F32, [*self.grid_v(), *(abs(watts) / VOLTS for watts in phase_w), *phase_w]) | {
             52: (F32, sum(phase_w))
         }

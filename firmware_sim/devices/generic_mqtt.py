@@ -13,7 +13,9 @@ class JsonMeter(MqttDevice):
     period_s = 0
 
     def report(self) -> None:
-        self.publish(self.topic, round(sum(self.grid_w()) / 1000, 4))
+        power_kw = round(sum(self.grid_w()) / 1000, 4)
+        volts = {f"l{phase}_v": one for phase, one in enumerate(self.house.meter_v(), 1)}
+        self.publish(self.topic, {"power_kw": power_kw} | volts if self.house.line else power_kw)
 
 
 class JsonInverter(MqttDevice):

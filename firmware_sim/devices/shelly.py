@@ -67,11 +67,11 @@ class ShellyGen1(_Shelly):
         self.publish(f"{topic}/energy", round(60000 * relay.load.energy_kwh))  # watt-minutes
 
     def report_meter(self) -> None:
-        grid = self.house.grid
+        grid, volts = self.house.grid, self.grid_v()
         for index, watts in enumerate(self.grid_w()):
             values = {
                 "power": watts,
-                "voltage": self.volts[index],
+                "voltage": volts[index],
                 "current": abs(watts) / VOLTS,
                 "total": 1000 * grid.phase_import_kwh[index],
                 "total_returned": 1000 * grid.phase_export_kwh[index],
@@ -120,7 +120,7 @@ class ShellyGen2(_Shelly):
     def report_meter(self) -> None:
         phase_w, grid = self.grid_w(), self.house.grid
         status = {"id": 0, "total_act_power": round(sum(phase_w), 1)}
-        for name, watts, volts in zip("abc", phase_w, self.volts, strict=True):
+        for name, watts, volts in zip("abc", phase_w, self.grid_v(), strict=True):
             status |= {f"{name}_act_power": round(watts, 1), f"{name}_voltage": volts}
             status[f"{name}_current"] = round(abs(watts) / VOLTS, 3)
         self.publish(f"{self.topic}/status/em:0", status)

@@ -262,3 +262,25 @@ def test_chargers_take_a_current_and_fall_back_by_their_own_timers():
 def test_no_built_in_profile_is_left_untested():
     elsewhere = {"sunspec-700", "heidelberg", "alfen", "contact", "gpio"}
     assert set(built_in()) == {*HYBRIDS, *METERS, *RELAYS, *elsewhere}
+
+
+@pytest.mark.parametrize(
+    ("profile", "place", "model"),
+    [
+        *((profile, place, profile) for profile, place in (METERS | {"mqtt": "any", "solaredge": TCP}).items()),
+        *(("sunspec", TCP, model) for model in ("sunspec", "sunspec-float")),
+    ],
+)
+def test_a_meter_gives_the_voltage_of_its_highest_phase_in_one_request(profile, place, model):
+    def weak_line(house):
+        house["meter"]["model"], house["load_shares"] = model, [1, 0, 2]
+        house["voltage"] = {"background_v": 241.5, "rise_v_per_kw": 1, "noise_v": 0}
+
+    async def scenario(rig):
+        snapshot = await rig.run(Commands(), cycles=1)
+        assert snapshot.meter.voltage_v == approx(238.5 if profile == "eastron-sdm120" else 241.5, abs=0.15)
+        before = (await rig.wait(2))["modbus_requests"].get("grid", 0)
+        await rig.plant.read(rig.bench.now_s, None)
+        assert (await rig.wait(0))["modbus_requests"].get("grid", 0) - before <= 1
+
+    on_rig(make_site(grid=device(profile, place)), scenario, load_kw=3, edit_house=weak_line)

@@ -12,6 +12,10 @@ function notices(status) {
     pause && `Control is paused until ${when(pause.until, status.time)}. Auto under “Whole home” resumes it.`,
     status.dry_run && "This is a dry run: no device is switched.",
     status.dimmed && "The network operator is limiting what controllable loads may draw.",
+    status.export_cap_kw != null &&
+      `The grid's voltage is high, so export is held under ${status.export_cap_kw.toFixed(1)} kW.`,
+    status.operator_signal?.voltage_price > 0 &&
+      `The network operator asks for no more than ${status.operator_signal.export_threshold_kw} kW of export.`,
     faults.length > 0 && `${count(faults.length, "fault")}: ${faults.join(", ")}. See Devices.`,
   ].filter(Boolean);
 }
