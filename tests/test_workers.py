@@ -166,6 +166,16 @@ def test_a_worker_that_runs_another_version_refuses_its_jobs(dask_scheduler, mon
         pass
 
 
+def test_a_worker_whose_code_lacks_the_function_says_so(two, monkeypatch):
+    def newer(job):
+        return job
+
+    newer.__module__, newer.__qualname__ = "math", "newer"
+    monkeypatch.setattr(math, "newer", newer, raising=False)
+    with pytest.raises(RunError, match=r"cannot load its job .*newer"):
+        two.map(newer, [1])
+
+
 def test_a_cluster_that_falls_apart_gives_an_error_at_each_stage(tmp_path, monkeypatch):
     """One test, as Dask's processes are slow to start."""
     monkeypatch.setattr(cluster, "NO_WORKERS_S", 0.3)

@@ -28,12 +28,20 @@ class Crew(Protocol):
 
 def run(chunk: bytes) -> bytes:
     try:
-        function, jobs = pickle.loads(chunk)
+        function, jobs = _load(chunk)
         began = time.perf_counter()
         results = [function(job) for job in jobs]
         return pickle.dumps((results, time.perf_counter() - began), pickle.HIGHEST_PROTOCOL)
     except Exception as error:
         return _pack_error(error)
+
+
+def _load(chunk: bytes) -> Any:
+    try:
+        return pickle.loads(chunk)
+    except (ImportError, AttributeError) as error:  # two checkouts can bear one version number
+        cure = "Install the same edgectl, with the same extras, on every worker."
+        raise RunError(f"a worker cannot load its job ({error}). {cure}") from None
 
 
 def _pack_error(error: Exception) -> bytes:
