@@ -17,7 +17,7 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# PARTS may name speed, growth, savings, month, footprint, card and offload.
+# docs/benchmark.md lists the PARTS.
 bench: .venv/installed .venv-emhass/installed
 	$(BIN)/python -m hil.benchmark $(PARTS) --material $(MATERIAL) --emhass .venv-emhass/bin/python
 

@@ -28,7 +28,8 @@ _PERFECT_TIME_LIMIT_S = 300
 Tick = Callable[[int], object]  # told how many more slots are done
 
 
-def backtest(replay: Replay, controller: str, tick: Tick = lambda _: None) -> Record:
+def backtest(replay: Replay, controller: str, tick: Tick = lambda _: None, history: History | None = None) -> Record:
+    """`history` takes the place of the replay's past."""
     site = replay.site
     if controller == "perfect":
         record = _perfect(replay)
@@ -40,12 +41,12 @@ def backtest(replay: Replay, controller: str, tick: Tick = lambda _: None) -> Re
         return _roll(replace(site, battery=()) if controller == "none" else site, replay, tick, plans=False)
     if controller == "mean":
         site = replace(site, planner=replace(site.planner, scenarios=1))
-    return _roll(site, replay, tick, plans=True)
+    return _roll(site, replay, tick, plans=True, history=history)
 
 
-def _roll(site: Site, replay: Replay, tick: Tick, *, plans: bool) -> Record:
+def _roll(site: Site, replay: Replay, tick: Tick, *, plans: bool, history: History | None = None) -> Record:
     house, warm, failed_plans = IdealHouse(site, replay), WarmStart(), 0
-    controller = Controller(site, History(site.slot_s, replay.period.start_s, replay.past), State())
+    controller = Controller(site, history or History(site.slot_s, replay.period.start_s, replay.past), State())
     controller.weather = replay.weather
     controller.planning_failed()
     for start_s in replay.period.times_s.tolist():

@@ -2,18 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from html import escape
 from typing import Literal
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from edgectl.report.frame import Frame, colour
 from edgectl.series.clock import DAY_S, HOUR_S, Ints, local, wall_seconds
 from edgectl.series.series import Floats
 
-_WIDTH, _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 900, 210, 52, 24, 10, 26
 _MAX_POINTS = 1500
-_COLOURS = 8
 
 Style = Literal["means", "states", "stack"]  # steps over each slot; points at each slot's end; steps piled up
 
@@ -42,48 +40,23 @@ def chart(title: str, unit: str, start_s: int, slot_s: int, zone: ZoneInfo, line
         return np.asarray(np.add.reduceat(values, firsts, axis=-1) / np.diff(firsts, append=slots))
 
     everything = np.concatenate([thinned(x.values if x.spread is None else x.spread).ravel() for x in lines])
-    from_zero = not unit.startswith("°")
-    ticks = _ticks(min(everything.min(), 0) if from_zero else everything.min(), everything.max())
-    edges = _LEFT + np.append(firsts, slots) / slots * (_WIDTH - _LEFT - _RIGHT)
-
-    def y(values: Floats) -> Floats:
-        return np.asarray(_TOP + (ticks[-1] - values) / (ticks[-1] - ticks[0]) * (_HEIGHT - _TOP - _BOTTOM))
+    frame = Frame(everything, unit)
+    edges = frame.x(np.append(firsts, slots) / slots)
 
     def points(values: Floats) -> list[str]:
-        heights = y(thinned(values))
+        heights = frame.y(thinned(values))
         xs, ys = (edges[1:], heights) if style == "states" else (np.repeat(edges, 2)[1:-1], np.repeat(heights, 2))
         return [f"{px:.1f},{py:.1f}" for px, py in zip(xs, ys, strict=True)]
 
-    parts = []
-    for tick, height in zip(ticks, y(ticks), strict=True):
-        kind = "zero" if abs(tick) < 1e-12 else "grid"
-        parts.append(f'<path class="{kind}" d="M{_LEFT} {height:.1f}H{_WIDTH - _RIGHT}"/>')
-        parts.append(f'<text x="{_LEFT - 6}" y="{height + 4:.1f}" text-anchor="end">{round(tick, 9) + 0:g}</text>')
     for slot, label in _time_labels(start_s + slot_s * np.arange(slots + 1), zone):
-        x = _LEFT + slot / slots * (_WIDTH - _LEFT - _RIGHT)
-        parts.append(f'<path class="grid" d="M{x:.1f} {_TOP}V{_HEIGHT - _BOTTOM}"/>')
-        parts.append(f'<text x="{x:.1f}" y="{_HEIGHT - 8}" text-anchor="middle">{label}</text>')
+        frame.mark(slot / slots, label)
     for index, line in enumerate(lines):
-        colour = f"c{index % _COLOURS}"
         if line.spread is not None and len(line.spread) > 1:
             low, high = (points(edge) for edge in (line.spread.min(axis=0), line.spread.max(axis=0)))
-            parts.append(f'<polygon class="{colour}" points="{" ".join(low + high[::-1])}"/>')
+            frame.parts.append(f'<polygon class="{colour(index)}" points="{" ".join(low + high[::-1])}"/>')
         if style != "stack":
-            parts.append(f'<polyline class="{colour}" points="{" ".join(points(line.values))}"/>')
-    legend = "".join(f'<li><i class="c{n % _COLOURS}"></i>{escape(line.label)}</li>' for n, line in enumerate(lines))
-    return (
-        f'<figure class="{style}"><figcaption><b>{escape(title)}</b> ({escape(unit)})<ul>{legend}</ul></figcaption>'
-        f'<div><svg viewBox="0 0 {_WIDTH} {_HEIGHT}" role="img" aria-label="{escape(title)}">{"".join(parts)}</svg>'
-        "</div></figure>"
-    )
-
-
-def _ticks(lowest: float, highest: float) -> Floats:
-    span = highest - lowest if highest - lowest > 1e-6 else 1.0
-    power = 10 ** math.floor(math.log10(span / 5))
-    step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= span / 5)
-    first = math.floor(lowest / step + 1e-6)
-    return np.asarray(np.arange(first, max(math.ceil(highest / step - 1e-6), first + 1) + 1) * step, float)
+            frame.parts.append(f'<polyline class="{colour(index)}" points="{" ".join(points(line.values))}"/>')
+    return frame.figure(title, unit, [line.label for line in lines], style)
 
 
 def _time_labels(times_s: Ints, zone: ZoneInfo) -> list[tuple[int, str]]:

@@ -21,6 +21,10 @@ def figures(pairs: Sequence[tuple[str, str]]) -> str:
     return f"<dl>{cards}</dl>"
 
 
+def section(heading: str, text: str) -> str:
+    return f"<h2>{escape(heading)}</h2><p>{escape(text)}</p>"
+
+
 def table(heading: str, rows: Sequence[Sequence[str]]) -> str:
     """The first row is the header."""
     if len(rows) < 2:
