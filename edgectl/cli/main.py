@@ -9,30 +9,39 @@ import sys
 
 from edgectl.errors import InputError, RunError
 
-_NAMES = ("init", "probe", "check", "plan", "run", "status", "release", "remote", "serve")
-_BUILT_IN = {name: f"edgectl.cli.{name}" for name in _NAMES}
 # A command of two words is named like "feeder.flow".
-_BUILT_IN |= {f"feeder.{name}": f"edgectl.cli.feeder.{name}" for name in ("flow", "threshold", "signal")}
-_FAMILIES = {"feeder": "Keep a feeder full of rooftop PV within its voltage limit."}
+_NAMES = (
+    *("init", "probe", "check", "plan", "run", "status", "release", "remote", "serve"),
+    *("feeder.flow", "feeder.threshold", "feeder.signal"),
+    *("community.plan", "community.value", "community.trade"),
+    *("island.plan", "island.share"),
+)
+_BUILT_IN = {name: f"edgectl.cli.{name}" for name in _NAMES}
+_FAMILIES = {
+    "feeder": "Keep a feeder full of rooftop PV within its voltage limit.",
+    "community": "Coordinate neighbours under a shared limit, or let them trade.",
+    "island": "Make the most of PV and storage in an outage.",
+}
 
 
-def _commands(wanted: str) -> dict[str, str]:
-    if wanted in _BUILT_IN:
-        return {wanted: _BUILT_IN[wanted]}
+def _commands(words: list[str]) -> dict[str, str]:
+    for count in (1, 2):
+        if (name := ".".join(words[:count])) in _BUILT_IN:
+            return {name: _BUILT_IN[name]}
     from importlib.metadata import entry_points
 
     return _BUILT_IN | {entry.name: entry.value for entry in entry_points(group="edgectl.commands")}
 
 
-def _parser(wanted: str) -> argparse.ArgumentParser:
+def _parser(words: list[str]) -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="edgectl", description="A home energy controller.")
     menus = {"": parser.add_subparsers(title="commands", metavar="COMMAND", required=True)}
-    for dotted, module_name in _commands(wanted).items():
+    for dotted, module_name in _commands(words).items():
         family, _, name = dotted.rpartition(".")
         if family not in menus:
             parent = menus[""].add_parser(family, help=_FAMILIES[family], description=_FAMILIES[family])
             menus[family] = parent.add_subparsers(title="commands", metavar="COMMAND", required=True)
-        if family in ("", wanted):
+        if family in ("", *words[:1]):
             module = importlib.import_module(module_name)
             command = menus[family].add_parser(name, help=module.__doc__, description=module.__doc__)
             module.configure(command)
@@ -45,7 +54,7 @@ def main(words: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     words = sys.argv[1:] if words is None else words
-    arguments = _parser(words[0] if words else "").parse_args(words)
+    arguments = _parser(words).parse_args(words)
     logging.basicConfig(format="%(levelname)s %(message)s")
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # we report each fault once; it would at every try
     try:

@@ -33,13 +33,7 @@ class MqttLink:
         self._connected = asyncio.Event()
         self.fault: str | None = "not connected yet"
         self._client = client = Client(CallbackAPIVersion.VERSION2)
-        if settings.username:
-            password = os.environ.get("EDGECTL_MQTT_PASSWORD")
-            if settings.password_file:
-                password = read_text(Path(settings.password_file), 1).rstrip("\n")
-            client.username_pw_set(settings.username, password)
-        if settings.address.scheme == "mqtts":
-            client.tls_set_context(_tls_context(settings))
+        set_credentials(client, settings)
         if will:
             client.will_set(*will, qos=1, retain=True)
         client.reconnect_delay_set(1, 30)
@@ -106,6 +100,16 @@ class MqttLink:
         for handler, takes_oversized in self._handlers.get(message.topic, ()):
             if takes_oversized or len(message.payload) <= MAX_PAYLOAD_BYTES:
                 handler(bytes(message.payload), message.retain)
+
+
+def set_credentials(client: Client, settings: Mqtt) -> None:
+    if settings.username:
+        password = os.environ.get("EDGECTL_MQTT_PASSWORD")
+        if settings.password_file:
+            password = read_text(Path(settings.password_file), 1).rstrip("\n")
+        client.username_pw_set(settings.username, password)
+    if settings.address.scheme == "mqtts":
+        client.tls_set_context(_tls_context(settings))
 
 
 def _tls_context(settings: Mqtt) -> ssl.SSLContext:

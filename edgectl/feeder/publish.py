@@ -1,18 +1,15 @@
 """Retained messages that the broker must acknowledge. The daemon's link sends and forgets, so it will not do."""
 
 import logging
-import os
 import queue
-from pathlib import Path
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
-from edgectl.devices.mqtt import _tls_context
+from edgectl.devices.mqtt import set_credentials
 from edgectl.errors import RunError
 from edgectl.feeder.network import name_some
-from edgectl.series.text import read_text
 from edgectl.site.schema import Mqtt
 
 log = logging.getLogger(__name__)
@@ -38,13 +35,7 @@ class _Session:
         self._answers: queue.SimpleQueue[tuple[int, ReasonCode] | None] = queue.SimpleQueue()
         self._client = client = Client(CallbackAPIVersion.VERSION2, protocol=version, reconnect_on_failure=False)
         client.connect_timeout = timeout_s
-        if settings.username:
-            password = os.environ.get("EDGECTL_MQTT_PASSWORD")
-            if settings.password_file:
-                password = read_text(Path(settings.password_file), 1).rstrip("\n")
-            client.username_pw_set(settings.username, password)
-        if settings.address.scheme == "mqtts":
-            client.tls_set_context(_tls_context(settings))
+        set_credentials(client, settings)
         client.on_connect = lambda _c, _u, _f, reason, _p: self._answers.put((0, reason))
         client.on_publish = lambda _c, _u, number, reason, _p: self._answers.put((number, reason))
         client.on_disconnect = lambda *_: self._answers.put(None)

@@ -7,7 +7,7 @@ import numpy as np
 from edgectl.planner.cuts import add_one_way, add_overdraw
 from edgectl.planner.flow import Flow
 from edgectl.planner.model import INF, Exclusion, Model, Values, alike_at_first
-from edgectl.planner.problem import PeakCharge
+from edgectl.planner.problem import PeakCharge, Steering
 from edgectl.planner.weights import Weights
 from edgectl.series.clock import Ints
 from edgectl.series.series import Floats
@@ -57,8 +57,8 @@ class Grid:
         discharge.put(self._model, self._balance, 1)
         self._supplies.append(discharge)
 
-    def close(self) -> None:
-        """Add the exchange with the grid, once all assets are in."""
+    def close(self) -> tuple[Ints, Ints]:
+        """Add the exchange with the grid, once all assets are in. Returns the columns of import and export."""
         model, problem, weights = self._model, self._model.problem, self._weights
         hours = problem.hours
         most_import = np.maximum(self.net_kw + problem.curtailable_kw + sum(flow.most_kw for flow in self._draws), 0)
@@ -101,6 +101,18 @@ class Grid:
             )
         if problem.peak:
             self._add_peak_charge(problem.peak, imported)
+        if problem.steering:
+            self._add_steering(problem.steering, imported, exported)
+        return imported, exported
+
+    def _add_steering(self, steering: Steering, imported: Ints, exported: Ints) -> None:
+        model, hours = self._model, self._model.problem.hours
+        model.estimates += [(imported, steering.price * hours), (exported, -steering.price * hours)]
+        if np.isfinite(steering.cap_kw).any():
+            above, rows = self._columns("cap", 0, INF), self._rows("cap", -INF, steering.cap_kw)
+            for columns, factor in ((imported, 1), (exported, -1), (above, -1)):
+                model.put(rows, columns, factor)
+            model.penalties.append((above, (self._weights.limit / 2 if steering.firm else self._weights.cap) * hours))
 
     def _above(self, name: str, flow: Ints, most_kw: Floats, level_kw: float) -> Ints:
         """Columns for max(flow - level, 0), where `most_kw` says that this can be above zero."""

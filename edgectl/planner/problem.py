@@ -132,6 +132,16 @@ class Circuit:
 
 
 @dataclass(frozen=True)
+class Steering:
+    """What a community asks of a member. Both arrays are (slots,), and on import less export."""
+
+    price: Floats  # it steers, and is not paid
+    cap_kw: Floats
+    firm: bool = False  # the cap outranks the home's wishes; else it outranks only money
+    price_scale: float = 0  # wishes are weighed against prices of at least this size
+
+
+@dataclass(frozen=True)
 class Effort:
     time_limit_s: float = 20
     gap: float = 0.01
@@ -161,6 +171,7 @@ class Problem:
     adjusted_kw: dict[str, Floats] = field(default_factory=dict)  # adjustable loads, whose rule leaves no choice
     circuits: tuple[Circuit, ...] = ()
     peak: PeakCharge | None = None
+    steering: Steering | None = None
     risk_weight: float = 0
     risk_level: float = 0.9
     effort: Effort = Effort()

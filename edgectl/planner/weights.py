@@ -4,15 +4,19 @@ import numpy as np
 
 from edgectl.planner.problem import Problem
 
+CAP_FACTOR = 8
+
 
 class Weights:
     def __init__(self, problem: Problem) -> None:
         wear = max((storage.battery.wear_per_kwh for storage in problem.storages), default=0)
         prices = max(np.abs(problem.buy).max(), np.abs(problem.sell).max()) + problem.voltage_price.max() + wear
-        self.price = float(prices) or 1.0
+        self.price = max(float(prices), problem.steering.price_scale if problem.steering else 0) or 1.0
         peak = problem.peak.price_per_kw / problem.hours if problem.peak else 0
 
-        # Per kWh, from the least to the most important: a battery's target, loads by priority, the grid's limits.
+        # Per kWh, from the least to the most important: a community's cap, a battery's target, loads by priority,
+        # the grid's limits.
+        self.cap = CAP_FACTOR * self.price + peak
         self.target = 15 * self.price + 2 * peak
         priorities = sorted({load.priority for load in problem.loads})
         step = min(4, 256 ** (1 / max(len(priorities), 1)))

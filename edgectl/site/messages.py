@@ -7,7 +7,6 @@ from typing import Any, get_args
 from msgspec import inspect
 
 from edgectl.site.loads import Load
-from edgectl.site.schema import Site
 
 _TYPE_WORDS = {
     "float": "a number",
@@ -27,11 +26,11 @@ _UNIT_CURES = {
 _KINDS = [str(kind.__struct_config__.tag) for kind in get_args(Load)]
 
 
-def explain(complaint: str, document: dict[str, Any]) -> tuple[str, str]:
+def explain(complaint: str, document: dict[str, Any], root: type) -> tuple[str, str]:
     """The path of the key at fault, and what to tell the user."""
     cause, _, where = complaint.rpartition(" - at `$") if " - at `$" in complaint else (complaint, "", "")
     path = where.strip(".`")
-    value, types = _walk(path, document)
+    value, types = _walk(path, document, root)
     if found := re.fullmatch(r"Object contains unknown field `(.*)`", cause, re.DOTALL):
         known = [f.name for t in types if isinstance(t, inspect.StructType) for f in t.fields]
         return _join(path, found[1]), _unknown_key(found[1], known)
@@ -72,7 +71,7 @@ def _unknown_key(key: str, known: list[str]) -> str:
 
 def _wrong_type(path: str, value: object, expected: str) -> str:
     wanted = " or ".join(_TYPE_WORDS.get(name, name) for name in expected.split(" | ") if name != "null")
-    if path in ("pv", "wind", "battery", "load"):
+    if path in ("pv", "wind", "battery", "load", "member"):
         return f"there can be several. Write its heading as [[{path}]]"
     if isinstance(value, str) and ("float" in expected or "int" in expected):
         return f"{value!r} is text. Write {wanted}, with no quotes and no unit: the key names the unit"
@@ -94,10 +93,10 @@ def _steps(path: str) -> list[str | int]:
     return [int(index) if index else key for index, key in re.findall(r"\[(\d+)\]|([^.\[]+)", path)]
 
 
-def _walk(path: str, document: dict[str, Any]) -> tuple[Any, list[inspect.Type]]:
+def _walk(path: str, document: dict[str, Any], root: type) -> tuple[Any, list[inspect.Type]]:
     """The value at a path, and the types that may stand there."""
     value: Any = document
-    types = [inspect.type_info(Site)]
+    types = [inspect.type_info(root)]
     for step in _steps(path):
         value = value[step]
         inner = [t.item_type for t in types if isinstance(t, inspect.VarTupleType)]

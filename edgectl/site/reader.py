@@ -1,10 +1,10 @@
 """Reads and writes site files."""
 
 import tomllib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from datetime import datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import msgspec
 
@@ -18,6 +18,8 @@ from edgectl.site.schema import FORMAT_VERSION, Site
 LIMIT_MB = 1
 _MAX_DEPTH = 4  # of a table that names a file
 
+Read = TypeVar("Read")
+
 
 class BadKey(Exception):
     """What is wrong with a document, wherever that came from."""
@@ -29,6 +31,11 @@ class BadKey(Exception):
 
 def read_site(path: Path, *, wired: bool = False) -> Site:
     """With `wired`, also insist on all that the daemon needs. Paths in the result are absolute."""
+    return read_toml(path, lambda document: to_site(document, wired=wired))
+
+
+def read_toml(path: Path, interpret: Callable[[dict[str, Any]], Read]) -> Read:
+    """A `BadKey` from `interpret` is reported with its line."""
     text = read_text(path, LIMIT_MB)
     try:
         document = tomllib.loads(text)
@@ -38,19 +45,23 @@ def read_site(path: Path, *, wired: bool = False) -> Site:
     for table, key in file_keys(document):
         table[key] = str(path.absolute().parent / table[key])
     try:
-        return to_site(document, wired=wired)
+        return interpret(document)
     except BadKey as error:
         line = find_line(text, error.key)
         raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
 
 
-def to_site(document: dict[str, Any], *, wired: bool) -> Site:
-    if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
-        raise BadKey("version", f"this edgectl reads version {FORMAT_VERSION}. Upgrade edgectl, or correct the number")
+def convert(document: dict[str, Any], root: type[Read], version: int) -> Read:
+    if document.get("version", version) != version:
+        raise BadKey("version", f"this edgectl reads version {version}. Upgrade edgectl, or correct the number")
     try:
-        site = msgspec.convert(document, Site, dec_hook=lambda kind, value: kind(value))
+        return msgspec.convert(document, root, dec_hook=lambda kind, value: kind(value))
     except msgspec.ValidationError as error:
-        raise BadKey(*explain(str(error), document)) from None
+        raise BadKey(*explain(str(error), document, root)) from None
+
+
+def to_site(document: dict[str, Any], *, wired: bool) -> Site:
+    site = convert(document, Site, FORMAT_VERSION)
     for fault in [*consistency.faults(site), *(consistency.wiring_faults(site) if wired else ())]:
         raise BadKey(*fault)
     return site

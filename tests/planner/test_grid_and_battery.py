@@ -12,7 +12,8 @@ from edgectl.errors import InputError
 from edgectl.planner.highs import Solver, WarmStart
 from edgectl.planner.plan import NoPlan
 from edgectl.planner.problem import Effort
-from edgectl.planner.solve import check_size, solve
+from edgectl.planner.size import check_size
+from edgectl.planner.solve import solve
 from tests.homes import BATTERY, CAR, HEATER, LOSSLESS, ROOF, make_problem, make_series, make_site, plan_for
 
 EMPTY = LOSSLESS | {"initial_soc": 0, "final_soc": 0}

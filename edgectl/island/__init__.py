@@ -1,0 +1,1 @@
+"""Homes without the grid: loads by priority (Khodaei 4), and sharing PV (Habib)."""
