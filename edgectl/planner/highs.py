@@ -35,6 +35,14 @@ class Solution:
     raw: highspy.HighsSolution
 
 
+def new_highs(**options: str | float) -> highspy.Highs:
+    """Silent, and on one thread."""
+    highs = highspy.Highs()
+    for name, value in {"output_flag": False, "threads": 1, **options}.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
 class Solver:
     def __init__(self, model: Model, cost: Floats, price: float, deadline: float) -> None:
         self._model, self._deadline = model, deadline
@@ -58,9 +66,7 @@ class Solver:
         )
 
     def _load(self, **options: str | float) -> highspy.Highs:
-        highs = highspy.Highs()
-        for name, value in {"output_flag": False, "threads": 1, **options}.items():
-            highs.setOptionValue(name, value)
+        highs = new_highs(**options)
         highs.passModel(*self._data)
         return highs
 

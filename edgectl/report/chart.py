@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from itertools import groupby
 from typing import Literal
 from zoneinfo import ZoneInfo
 
@@ -19,7 +20,7 @@ Style = Literal["means", "states", "stack"]  # steps over each slot; points at e
 @dataclass(frozen=True)
 class Line:
     label: str
-    values: Floats
+    values: Floats  # NaN leaves a gap
     spread: Floats | None = None  # (scenarios, slots), drawn as a band from lowest to highest
 
 
@@ -40,7 +41,7 @@ def chart(title: str, unit: str, start_s: int, slot_s: int, zone: ZoneInfo, line
         return np.asarray(np.add.reduceat(values, firsts, axis=-1) / np.diff(firsts, append=slots))
 
     everything = np.concatenate([thinned(x.values if x.spread is None else x.spread).ravel() for x in lines])
-    frame = Frame(everything, unit)
+    frame = Frame(everything[~np.isnan(everything)], unit)
     edges = frame.x(np.append(firsts, slots) / slots)
 
     def points(values: Floats) -> list[str]:
@@ -55,7 +56,9 @@ def chart(title: str, unit: str, start_s: int, slot_s: int, zone: ZoneInfo, line
             low, high = (points(edge) for edge in (line.spread.min(axis=0), line.spread.max(axis=0)))
             frame.parts.append(f'<polygon class="{colour(index)}" points="{" ".join(low + high[::-1])}"/>')
         if style != "stack":
-            frame.parts.append(f'<polyline class="{colour(index)}" points="{" ".join(points(line.values))}"/>')
+            for is_gap, stretch in groupby(points(line.values), lambda point: point.endswith("nan")):
+                if not is_gap:
+                    frame.parts.append(f'<polyline class="{colour(index)}" points="{" ".join(stretch)}"/>')
     return frame.figure(title, unit, [line.label for line in lines], style)
 
 

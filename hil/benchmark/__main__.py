@@ -9,11 +9,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does, 
 
 from edgectl.cli.output import print_table
 from edgectl.errors import InputError, RunError
-from hil.benchmark import card, feeder, feeder_scale, footprint, growth, month, offload, savings, speed
+from hil.benchmark import card, community, feeder, feeder_scale, footprint, growth, month, offload, savings, speed
 
 _PARTS = {
     part.__name__.rpartition(".")[2]: part.measure
-    for part in (speed, growth, savings, month, footprint, card, offload, feeder, feeder_scale)
+    for part in (speed, growth, savings, month, footprint, card, offload, feeder, feeder_scale, community)
 }
 
 

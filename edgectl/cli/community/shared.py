@@ -1,0 +1,26 @@
+"""The flags and the reading that the commands on a shared limit have in common."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edgectl.cli.flags import add_workers, day
+from edgectl.cli.output import add_output
+
+if TYPE_CHECKING:
+    from edgectl.community.members import Community
+    from edgectl.workers import Workers
+
+
+def add_community(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="the community file (TOML)")
+    parser.add_argument("--from", dest="first_day", type=day, metavar="DAY", help="pick this day of longer series")
+    add_workers(parser)
+    add_output(parser)
+
+
+def read_days(arguments: argparse.Namespace, workers: "Workers", days: int = 1) -> list["Community"]:
+    from edgectl.community.members import read_community
+
+    # A cluster's workers may not see the files.
+    return read_community(arguments.file, arguments.first_day, days, None if arguments.scheduler else workers)

@@ -1,0 +1,23 @@
+"""Several members' models side by side in one."""
+
+from collections.abc import Hashable
+
+import numpy as np
+
+from edgectl.planner.model import Choice, Exclusion, Model
+from edgectl.series.clock import Ints
+
+
+def include(joint: Model, name: Hashable, own: Model) -> Ints:
+    """Copy in the columns, rows and exclusions of a model of one scenario. Returns where its columns went."""
+    at = joint.columns.per_scenario(name, *own.columns.bounds(), own.columns.size)[0]
+    rows = joint.rows.per_scenario(name, *own.rows.bounds(), own.rows.size)[0]
+    starts, own_rows, factors = own.matrix(np.ones(own.columns.size, bool))
+    joint.put(rows[own_rows], np.repeat(at, np.diff(starts)), factors)
+    joint.exclusions += [Exclusion(at[x.first], at[x.second], x.tempting) for x in own.exclusions]
+    return np.asarray(at)
+
+
+def moved(choice: Choice, at: Ints) -> Choice:
+    own = choice.rounded
+    return Choice(at[choice.columns], own and (lambda values: own(values[at])))

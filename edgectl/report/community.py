@@ -1,0 +1,109 @@
+"""The tables and pages of a community under a shared limit."""
+
+from typing import Any
+
+import numpy as np
+
+from edgectl.community.members import Community
+from edgectl.report.chart import Line, Style, chart
+from edgectl.report.page import figures, page, table
+from edgectl.report.sweep import bars
+from edgectl.series.series import Floats
+
+_NOTICED_KWH = 0.005
+
+
+def totals(community: Community, answer: dict[str, Any]) -> list[tuple[str, str]]:
+    currency, slots = community.currency, answer["slots"]
+    unlimited_kw = max(slot["unlimited_kw"] for slot in slots)
+    verdict = f"not kept in {len(answer['over_limit'])} of {len(slots)} slots" if answer["over_limit"] else "kept"
+    return [
+        ("limit", verdict if np.isfinite(community.limit_kw).any() else "none"),
+        ("bills", f"{answer['cost']:.2f} {currency}"),
+        ("bills with no limit", f"{answer['unlimited_cost']:.2f} {currency}"),
+        ("peak", f"{answer['peak_import_kw']:.1f} kW"),
+        ("peak with no limit", f"{unlimited_kw:.1f} kW"),
+        ("lower bound", f"{answer['lower_bound']:.2f} {currency}"),
+        ("gap", f"{answer['gap']:.2%}"),
+        ("rounds of prices", str(answer["iterations"])),
+    ]
+
+
+def member_rows(answer: dict[str, Any]) -> list[list[str]]:
+    rows = [["member", "homes", "bills", "with no limit", "kWh short"]]
+    for name, one in answer["members"].items():
+        short_kwh = sum(one["shortfall_kwh"].values())
+        rows.append([name, str(one["count"]), f"{one['cost']:.2f}", f"{one['unlimited_cost']:.2f}", f"{short_kwh:.2f}"])
+    return rows if any(row[-1] != "0.00" for row in rows[1:]) else [row[:-1] for row in rows]
+
+
+def excess_rows(answer: dict[str, Any]) -> list[list[str]]:
+    rows = [[one["time"][:16].replace("T", " "), f"{one['kw']:.3f}"] for one in answer["over_limit"]]
+    return [["over the limit at", "by kW"], *rows]
+
+
+def plan_page(community: Community, answer: dict[str, Any]) -> str:
+    def drawn(title: str, unit: str, lines: dict[str, Floats], style: Style = "means") -> str:
+        start_s, slot_s = int(community.times_s[0]), round(3600 * community.hours)
+        return chart(title, unit, start_s, slot_s, community.zone, [Line(*x) for x in lines.items()], style)
+
+    def column(key: str) -> Floats:
+        return np.array([slot[key] for slot in answer["slots"]], float)
+
+    def summed(key: str, *, communal: bool) -> Floats:
+        plans = [
+            plan for x in community.members if x.communal == communal for plan in answer["members"][x.name]["plans"]
+        ]
+        rows = [plan["count"] * np.array(kw) for plan in plans for kw in plan[key].values()]
+        return np.asarray(np.sum([np.zeros(len(community.limit_kw)), *rows], axis=0))
+
+    grid_kw = {"with no limit": column("unlimited_kw"), "limit": column("limit_kw"), "planned": column("grid_kw")}
+    assets_kw = {
+        "appliances": summed("load_kw", communal=False),
+        "home batteries": summed("battery_kw", communal=False),
+        "communal loads": summed("load_kw", communal=True),
+        "communal storage": summed("battery_kw", communal=True),
+    }
+    parts = [
+        figures(totals(community, answer)),
+        table("Where no plan was found that keeps to the limit and meets all wishes", excess_rows(answer)),
+        drawn("The community's import", "kW", {name: kw for name, kw in grid_kw.items() if not np.isnan(kw).all()}),
+        drawn("The limit's price", f"{community.currency} per kWh".strip(), {"price": column("price")}),
+        drawn("What was planned", "kW", {name: kw for name, kw in assets_kw.items() if kw.any()}),
+        table("Members", member_rows(answer)),
+    ]
+    homes = sum(member.count for member in community.members if not member.communal)
+    return page(f"Plan for {community.name}", f"{homes} homes. The limit's price steers them, and is not paid.", parts)
+
+
+def _label(value: dict[str, Any]) -> str:
+    if value["kind"] == "limit":
+        return f"limit +{value['extra_kw']:g} kW"
+    return str(value["member"]) if value["kind"] == "asset" else f"doubling {value['member']}"
+
+
+def value_rows(community: Community, answer: dict[str, Any]) -> list[list[str]]:
+    rows = [["what", f"saves {community.currency}".strip() + " a day", "between", "a year"]]
+    for one in answer["values"]:
+        saving, (least, most) = one["saving_per_day"], one["saving_range_per_day"]
+        rows.append([_label(one), f"{saving:z.2f}", f"{least:z.2f} and {most:z.2f}", f"{365 * saving:z.0f}"])
+    return rows
+
+
+def value_notes(answer: dict[str, Any]) -> list[str]:
+    notes = [
+        f"The year is scaled up from {answer['days']:g} day{'s' * (answer['days'] != 1)}, with load and PV known ahead."
+    ]
+    for one in answer["values"]:
+        over_kwh = one["over_limit_kwh_per_day"]
+        if max(over_kwh.values()) > _NOTICED_KWH:
+            amounts = f"by {over_kwh['without']:.2f} kWh a day without it and by {over_kwh['with']:.2f} with it"
+            notes.append(f"{_label(one)}: the limit is passed {amounts}, which the saving does not count.")
+    return notes
+
+
+def value_page(community: Community, answer: dict[str, Any]) -> str:
+    savings = {_label(one): [one["saving_per_day"]] for one in answer["values"]}
+    drawn = bars("Saving", f"{community.currency} a day".strip(), "", [""], savings)
+    parts = [drawn, table("Values", value_rows(community, answer))]
+    return page(f"What it is worth to {community.name}", " ".join(value_notes(answer)), parts)
