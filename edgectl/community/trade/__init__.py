@@ -1,0 +1,1 @@
+"""Local trade with nobody worse off than alone (Arikiez et al.)."""
