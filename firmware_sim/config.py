@@ -40,6 +40,17 @@ class DimmingSpec(Endpoint, kw_only=True):
     coil: Address = 0
 
 
+class ContactSpec(Endpoint, kw_only=True):
+    coil: Address = 0
+
+
+class BackupSpec(_Table, kw_only=True):
+    limit_kw: NotNegative = float("inf")  # besides what batteries and PV can give
+    overload_s: NotNegative = 10
+    restart_s: NotNegative = 60
+    contact: ContactSpec | None = None  # of the transfer switch
+
+
 class AssetSpec(Endpoint, kw_only=True):
     name: Annotated[str, msgspec.Meta(min_length=1)]
     on_phases: list[Literal[1, 2, 3]] = []  # by default, all
@@ -133,9 +144,11 @@ class HouseSpec(_Table, kw_only=True):
     load: list[LoadSpec] = []
     dimming: DimmingSpec | None = None
     voltage: VoltageSpec | None = None
+    backup: BackupSpec = msgspec.field(default_factory=BackupSpec)
 
     def __post_init__(self) -> None:
         names = {"grid", "dimming"} if self.dimming else {"grid"}
+        names |= {"backup"} if self.backup.contact else set()
         for asset in (*self.generator, *self.battery, *self.load):
             if asset.name in names:
                 raise ValueError(f"the name {asset.name} is taken")

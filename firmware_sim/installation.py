@@ -21,6 +21,7 @@ from firmware_sim.wire.modbus_bus import Unit, serve_rtu, serve_tcp
 from firmware_sim.wire.ports import Port, Responder, SerialPort, TcpPort
 
 RELAY_BOARD = ""  # no asset can have this name
+_CONTACTS = ("dimming", "backup")
 _LINKS = {"tcp": "Modbus TCP", "rtu": "Modbus RTU", "rtu+tcp": "Modbus RTU over TCP"}
 
 
@@ -35,7 +36,7 @@ class _Asset(NamedTuple):
 
 def _assets(house: House) -> list[_Asset]:
     def asset(name: str, role: str, endpoint: Endpoint, physics: Generator | Battery | None = None) -> _Asset:
-        model = endpoint.model or ("mqtt" if endpoint.topic else "contact" if role == "dimming" else "sunspec")
+        model = endpoint.model or ("mqtt" if endpoint.topic else "contact" if role in _CONTACTS else "sunspec")
         return _Asset(name, role, firmware(name, role, model), endpoint, physics)
 
     spec = house.spec
@@ -49,6 +50,7 @@ def _assets(house: House) -> list[_Asset]:
         assets.append(
             _Asset(own.name, "load", firmware(own.name, "load", own.model or own.switch), endpoint, load, on_board)
         )
+    assets += [asset("backup", "backup", spec.backup.contact)] if spec.backup.contact else []
     return assets + ([asset("dimming", "dimming", spec.dimming)] if spec.dimming else [])
 
 
@@ -63,7 +65,7 @@ def _parts(assets: list[_Asset], unit: int = 0) -> Parts:
     parts = Parts(unit, assets[0].endpoint.topic, {asset.name: asset.role for asset in assets})
     for asset in assets:
         # Any relay board can carry the contact.
-        is_contact = asset.role == "dimming" and issubclass(assets[0].firmware, RelayBoard)
+        is_contact = asset.role in _CONTACTS and issubclass(assets[0].firmware, RelayBoard)
         if asset.firmware is not assets[0].firmware and not is_contact:
             raise BadInput(f"{parts} share an address, but not a model")
         match asset.physics:

@@ -122,6 +122,16 @@ class Battery(_Inverter[Mode]):
             target_kw = min(target_kw, max(surplus_kw, 0))
         return min(max(target_kw, lowest_kw), spec.charge_kw)
 
+    def form_grid(self, seconds: float, surplus_kw: float) -> float:
+        """With no grid to lean on it answers at once, as far as its power and charge go."""
+        spec, per_soc_kw = self.spec, self.spec.capacity_kwh * 3600 / seconds
+        most_kw = min(spec.charge_kw, max(spec.max_soc - self.soc, 0) * per_soc_kw / spec.charge_efficiency)
+        least_kw = -spec.discharge_kw * (self.soc > spec.min_soc)
+        self.power_kw = self.mean_kw = power_kw = min(max(surplus_kw, least_kw), most_kw)
+        cell_kw = power_kw * (spec.charge_efficiency if power_kw > 0 else 1 / spec.discharge_efficiency)
+        self.soc = min(max(self.soc + cell_kw / per_soc_kw, 0), 1)
+        return power_kw
+
     def run(self, seconds: float, surplus_kw: float) -> float:
         spec = self.spec
         self.power_kw, mean_kw = self._lagged(self.power_kw, self._target_kw(surplus_kw), seconds)

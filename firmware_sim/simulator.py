@@ -112,6 +112,10 @@ class Simulator:
                 house.judge.dimmed = dimmed
                 if isinstance(signal, MqttDevice):
                     signal.report()
+            case {"outage": bool(down)}:
+                house.backup.set_grid(down=down)
+                if house.spec.backup.contact and isinstance(contact := devices["backup"], MqttDevice):
+                    contact.report()
             case {"external_kw": int(power_kw) | float(power_kw)}:
                 house.external_kw = power_kw
             case {"controller": bool(running)}:

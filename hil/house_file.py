@@ -60,6 +60,9 @@ def house_of(folder: Path, replay: Replay, real: Collection[str]) -> dict[str, A
         house["battery"].append(entry | {"soc": battery.initial_soc, "on_phases": battery.on_phases})
     for table in ("generator", "battery", "load"):
         house[table] = [entry | endpoints[entry["name"]] for entry in house[table] if entry["name"] not in real]
+    house["backup"] = {"limit_kw": site.grid.backup.limit_kw}
+    if site.grid.backup.device:
+        house["backup"]["contact"] = endpoints["backup"]
     if dimming := site.grid.dimming:
         capped = [entry["name"] for entry in house["load"] if dimming.covers(entry["name"])]
         house["dimming"] = endpoints["dimming"] | {"limit_kw": dimming.limit_kw, "loads": capped}

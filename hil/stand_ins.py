@@ -57,6 +57,8 @@ def stand_ins(site: Site) -> dict[str, StandIn]:
     dimming = site.grid.dimming
     wanted: list[tuple[str, RoleName, Device]] = [("grid", "meter", _simulated(site.grid.device, "meter", "grid"))]
     wanted += [("dimming", "signal", _simulated(dimming.device, "signal", "dimming"))] if dimming else []
+    if contact := site.grid.backup.device:
+        wanted.append(("backup", "signal", _simulated(contact, "signal", "backup")))
     wanted += [
         (x.name, "generator", _simulated(x.device, "generator", f"pv{n}")) for n, x in enumerate(site.generators)
     ]

@@ -8,11 +8,11 @@ from msgspec.structs import replace
 from edgectl.errors import InputError
 from edgectl.site.device import Device, Source
 from edgectl.site.loads import Load, Thermal
-from edgectl.site.schema import Battery, Dimming, Generator, Grid, Mqtt, Site
+from edgectl.site.schema import Backup, Battery, Dimming, Generator, Grid, Mqtt, Site
 from hil.house_file import OUTSIDE_TOPIC
 from hil.replay import Replay
 
-Asset = TypeVar("Asset", bound=Grid | Dimming | Generator | Battery | Load)
+Asset = TypeVar("Asset", bound=Grid | Backup | Dimming | Generator | Battery | Load)
 
 
 def own_devices(site: Site, names: Collection[str]) -> dict[str, Device]:
@@ -44,9 +44,10 @@ def wired_site(replay: Replay, devices: dict[str, Device], broker_port: int, per
         usual_c = float(replay.actual["outside_c"][0]) if weather.outside_c is None else weather.outside_c
         weather = replace(weather, sensor=Source(topic=OUTSIDE_TOPIC), outside_c=usual_c)
     dimming = wired(site.grid.dimming, "dimming") if site.grid.dimming else None
+    backup = wired(site.grid.backup, "backup") if site.grid.backup.device else site.grid.backup
     return replace(
         site,
-        grid=replace(wired(site.grid, "grid"), dimming=dimming),
+        grid=replace(wired(site.grid, "grid"), dimming=dimming, backup=backup),
         pv=tuple(wired(one, one.name) for one in site.pv),
         wind=tuple(wired(one, one.name) for one in site.wind),
         battery=tuple(wired(phased(one), one.name) for one in site.battery),

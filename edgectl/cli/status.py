@@ -30,6 +30,9 @@ def run(arguments: argparse.Namespace) -> None:
         return
     dry_run = ", in a dry run" * status["dry_run"]
     print(f"{status['site']} at {status['time'][:19].replace('T', ' ')}: {_MODES[status['mode']]}{dry_run}\n")
+    if outage := status.get("outage"):
+        now = "It is back; loads return once it is stable" if outage["grid_back"] else "Loads are served by priority"
+        print(f"The grid went down at {outage['since'][:16].replace('T', ' ')}. {now}.\n")
     if rows := [[name, sees, does, status["reasons"].get(name, "")] for name, sees, does in _rows(status)]:
         print_table([["", "sees", "does", "plan"], *rows], "<<<<")
         print()
@@ -43,7 +46,9 @@ def _rows(status: dict[str, Any]) -> Iterator[tuple[str, str, str]]:
     if (grid_kw := status["grid_kw"]) is not None:
         phases = f" ({', '.join(f'{kw:+.2f}' for kw in status['phase_kw'])})" * bool(status["phase_kw"])
         way = "import" if grid_kw >= 0 else "export"
-        yield "grid", f"{abs(grid_kw):.2f} kW {way}{phases}", "dimmed by the operator" * status["dimmed"]
+        volts = "" if status["voltage_v"] is None else f" at {status['voltage_v']:.0f} V"
+        yield "grid", f"{abs(grid_kw):.2f} kW {way}{phases}{volts}", "dimmed by the operator" * status["dimmed"]
+    if status["must_run_kw"] is not None:
         yield "house", f"{status['must_run_kw']:.2f} kW", ""
     for name, power_kw in status["generation_kw"].items():
         limit_kw = status["limit_kw"].get(name)

@@ -9,15 +9,18 @@ import numpy as np
 from edgectl.control import estimate, overrides, progress
 from edgectl.control.clamps import Clamps
 from edgectl.control.guide import Guide, guide_for
+from edgectl.control.island import as_regulated, island_problem
 from edgectl.control.obedience import Obedience
+from edgectl.control.outage import IslandLoad, OutageWatch, waiting_s
 from edgectl.control.outlook import Outlook, complete, prices_ahead, with_prices
 from edgectl.control.parting import part, safe_levels
 from edgectl.control.peak import count_import
 from edgectl.control.problem import build_problem
 from edgectl.control.program import timeline
 from edgectl.control.recorder import Recorder, Row
-from edgectl.control.regulator import Situation, regulate
+from edgectl.control.regulator import Decision, Situation, regulate
 from edgectl.control.rooms import phase_rest_kw
+from edgectl.control.shedding import shed
 from edgectl.control.snapshot import Commands, Snapshot
 from edgectl.control.soak import Soak
 from edgectl.control.state import State
@@ -31,7 +34,7 @@ from edgectl.planner.plan import NoPlan, Plan
 from edgectl.planner.problem import Problem
 from edgectl.series.clock import DAY_S, is_set, slot_start_s
 from edgectl.series.series import Series
-from edgectl.site.loads import Program, TaskLoad, Thermal
+from edgectl.site.loads import Adjustable, Program, TaskLoad, Thermal
 from edgectl.site.occurrences import occurrences
 from edgectl.site.schema import Site
 
@@ -45,6 +48,7 @@ class News:
 
     row: Row | None = None
     misses: list[progress.Miss] = field(default_factory=list)
+    grid_changed: bool = False  # an outage began or ended
 
 
 class Controller:
@@ -56,6 +60,7 @@ class Controller:
         self.prices: Series | None = None
         self.signal: Signal | None = None
         self.voltage, self.soak = VoltageGuard(), Soak()
+        self.outage, self._island_load = OutageWatch(), IslandLoad()
         self.weather: Series | None = None
         self.members: list[Series] = []  # of the weather's ensemble
         self.observed: dict[str, float] = {}  # as the history takes it
@@ -88,13 +93,16 @@ class Controller:
             for load in site.load
             if load.name in snapshot.loads
         }
+        if self.outage.update(self.state.outage, snapshot):
+            news.grid_changed, self.planned, self._failed, self.soak = True, None, False, Soak()
         if not self._ideal:
             snapshot = self._vetted(snapshot)
         self._estimate(snapshot)
         self.snapshot = snapshot
         if site.voltage.hold_back and site.generators:
             soaked_kw = sum(self.soak.load_kw.values())
-            self.voltage.update(site, self.state.street, snapshot.meter, snapshot.time_s, soaked_kw)
+            meter = None if self._is_off_grid else snapshot.meter
+            self.voltage.update(site, self.state.street, meter, snapshot.time_s, soaked_kw)
         if self._is_lost_in_time:
             return news
         if site.tariff.peak_price_per_kw:
@@ -112,11 +120,18 @@ class Controller:
             self.drawn_kw,
             self._expected,
         )
+        if self._is_off_grid:  # the PV is throttled and people hold back: no guide to other days
+            self.observed = values = {name: value for name, value in values.items() if name == "outside_c"}
         news.row = self._recorder.add(snapshot.time_s, values)
         if news.row:
             self.history.record(*news.row)
             self.accuracy.came(*news.row)
         return news
+
+    @property
+    def _is_off_grid(self) -> bool:
+        """Or may be."""
+        return self.state.outage.active or self.outage.is_changing
 
     @property
     def _is_lost_in_time(self) -> bool:
@@ -128,7 +143,8 @@ class Controller:
         measured_kw = {name: reading.power_kw or 0 for name, reading in snapshot.loads.items()}
         site, must_run_kw = self.site, estimate.must_run_kw(snapshot, measured_kw)
         self.obedience.update(site, snapshot, self._given)
-        if must_run_kw is not None and estimate.knows_all_sources(site, snapshot, self._expected):
+        is_complete = not self._is_off_grid and estimate.knows_all_sources(site, snapshot, self._expected)
+        if must_run_kw is not None and is_complete:
             self.clamps.update(site, snapshot, must_run_kw)
         if not self.clamps.faults:
             return snapshot
@@ -136,6 +152,14 @@ class Controller:
         return replace(snapshot, meter=None if "grid" in self.clamps.faults else snapshot.meter, batteries=batteries)
 
     def _estimate(self, snapshot: Snapshot) -> None:
+        if self.state.outage.active:
+            # A meter that died with the grid leaves a stale reading, so it counts only once the grid is back.
+            snapshot = snapshot if self.outage.is_changing else replace(snapshot, meter=None)
+            self.must_run_kw = self._island_load.estimate_kw(self.must_run_kw, snapshot, self.drawn_kw)
+            return
+        self._island_load.follow(self.drawn_kw)
+        if self.outage.is_changing:  # as the grid goes, the readings do not add up
+            return
         # A slow meter's old value does not match the battery's new one; mixing them would make the loop swing.
         if snapshot.meter and snapshot.meter == self.snapshot.meter:
             return
@@ -151,19 +175,20 @@ class Controller:
             self.state.shift_clock(to_s - from_s)
         self.history, self._recorder, self.accuracy = history, Recorder(self.site), Accuracy(self.site.slot_s)
         self.snapshot = replace(self.snapshot, time_s=to_s, meter=None)
-        self.planned, self._failed = None, False
+        self.planned, self._failed, self.outage = None, False, OutageWatch()
 
     def problem(self) -> Problem:
         """For the slot of the last observation."""
         site, now_s = self.site, self.snapshot.time_s
         start_s = slot_start_s(now_s, site.slot_s, site.zone)
-        slots = horizon_slots(site, now_s)
+        is_island = self.state.outage.active  # then it must see the next night
+        slots = max(horizon_slots(site, now_s), is_island * DAY_S // site.slot_s)
         self.forecast = ahead = forecast(
             site, self.history, start_s, slots, site.planner.scenarios, self.weather, self.members
         )
         self.accuracy.predicted(start_s, ahead.probability, ahead.columns)
         prices = prices_ahead(site, self.prices, start_s, slots + DAY_S // site.slot_s)
-        if np.isnan(prices.buy + prices.sell).any():
+        if np.isnan(prices.buy + prices.sell).any() and not is_island:
             raise NoPlan("there are no prices for today or the last seven days")
 
         columns = {name: values.copy() for name, values in ahead.columns.items()}
@@ -176,6 +201,8 @@ class Controller:
 
         outlook = Outlook(start_s, ahead.probability, columns, prices.buy[slots:])
         soc = {name: reading.soc for name, reading in self.snapshot.batteries.items()}
+        if is_island:
+            return as_regulated(site, island_problem(site, outlook, self.state, soc, now_s))
         problem = build_problem(site, outlook, self.state, soc, now_s)
         if self.signal or self.state.street.background_v:
             problem = with_voltage_price(site, problem, self.signal, self.state.street)
@@ -183,7 +210,8 @@ class Controller:
         return replace(problem, effort=effort)
 
     def adopt(self, problem: Problem, plan: Plan) -> None:
-        self.planned, self._failed = (problem, plan), False
+        if problem.island == self.state.outage.active:  # else the grid went or came during the solve
+            self.planned, self._failed = (problem, plan), False
 
     def planning_failed(self) -> None:
         """Go down the ladder: the rest of the last plan, then the rule."""
@@ -191,26 +219,24 @@ class Controller:
 
     def decide(self, period_s: float, *, in_effect: bool = True) -> Commands:
         """Commands for the last observation, to stand for at most `period_s`. If `in_effect`, they count as given."""
+        waits_s = waiting_s(self.site, self.state, self.snapshot.time_s)
         situation = Situation(
             self.snapshot,
             self.must_run_kw,
             self.drawn_kw,
             period_s,
             max(self._expected.get("load_kw", 0), 0),
-            self._fixed_levels(),
+            self._fixed_levels() | dict.fromkeys(waits_s, 0.0),
             self.obedience.distrusted(giving=True),
             self.obedience.distrusted(giving=False),
             self._phase_rest_kw,
             self.voltage.cap_kw,
         )
-        guide = (
-            overrides.guided(self.site, self.state, self._guide_now()) if self.state.overrides else self._guide_now()
-        )
-        if self.voltage.cap_kw < math.inf or self.soak.load_kw:
-            available_kw = sum(self.observed.get(column, 0) for column in self.site.generation)
-            guide = self.soak.guided(self.site, self.state, guide, situation, available_kw)
-        decision = regulate(self.site, guide, self.state, situation)
-        self.commands = commands = decision.commands
+        decision = self._regulate(situation)
+        commands = decision.commands
+        if (hold_s := min([self.outage.hold_s, self._island_load.hold_s, *waits_s.values()])) < commands.hold_s:
+            commands = replace(commands, hold_s=hold_s)
+        self.commands = commands
         if not in_effect:
             return commands
         self._given = commands
@@ -238,6 +264,18 @@ class Controller:
                 self.state.of(battery.name).command(way, self.snapshot.time_s)
         return commands
 
+    def _regulate(self, situation: Situation) -> Decision:
+        guide = self._guide_now()
+        if self.state.outage.active:
+            plan = self.planned[1] if self.planned and self.mode in ("plan", "last plan") else None
+            return shed(self.site, guide, plan, self.state, situation)
+        if self.state.overrides:
+            guide = overrides.guided(self.site, self.state, guide)
+        if self.voltage.cap_kw < math.inf or self.soak.load_kw:
+            available_kw = sum(self.observed.get(column, 0) for column in self.site.generation)
+            guide = self.soak.guided(self.site, self.state, guide, situation, available_kw)
+        return regulate(self.site, guide, self.state, situation)
+
     def parting_levels(self) -> dict[str, float]:
         """How to leave the loads on stopping."""
         levels = part(self.site, self.state, self.snapshot.time_s)
@@ -263,6 +301,7 @@ class Controller:
 
     def _guide_now(self) -> Guide:
         running_kw = {load.name: load.power_kw * self.state.of(load.name).level for load in self.site.load}
+        running_kw |= {x.name: self.drawn_kw.get(x.name, 0) for x in self.site.load if isinstance(x, Adjustable)}
         if self.mode == "rule" or self._is_lost_in_time:
             return Guide()
         if not self.planned:

@@ -25,6 +25,8 @@ class Explainer:
 
     def reasons(self, slot: int) -> dict[str, str]:
         """By asset, for those that act in this slot or hold back on purpose."""
+        if self._problem.island:
+            return self._in_outage(slot)
         reasons = {storage.battery.name: self._battery(storage, slot) for storage in self._problem.storages}
         reasons |= {name: self._load(name, slot) for name in self._plan.outcome.load_kw}
         if self._plan.schedule.curtailed_kw[self._scenario, slot] > _IDLE_KW:
@@ -33,6 +35,16 @@ class Explainer:
             above = f"export above {self._problem.export_threshold_kw:g} kW"
             reasons["grid"] = f"sparing the street's voltage: {above} costs {price:.3g}"
         return {name: reason for name, reason in reasons.items() if reason}
+
+    def _in_outage(self, slot: int) -> dict[str, str]:
+        plan, at = self._plan, (self._scenario, slot)
+        reasons = dict.fromkeys(plan.schedule.battery_kw, "backing up: the grid is down")
+        for name, power_kw in plan.outcome.load_kw.items():
+            if power_kw[at] > _IDLE_KW:
+                reasons[name] = "running: nothing of higher priority needs this energy"
+            elif plan.outcome.shortfall_kwh.get(name, 0) + plan.outcome.discomfort_kh.get(name, 0) > _IDLE_KW:
+                reasons[name] = "shed: there is too little for it without the grid"
+        return reasons
 
     def _clock(self, slot: int) -> str:
         return f"{local(self._problem.start_s + slot * self._problem.slot_s, self._zone):%H:%M}"

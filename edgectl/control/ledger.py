@@ -71,7 +71,7 @@ class Ledger:
             return values
         grid_kw = snapshot.meter.power_kw
         values |= {"import_kw": max(grid_kw, 0), "export_kw": max(-grid_kw, 0)}
-        if self.buy is None or self.sell is None:
+        if self.buy is None or self.sell is None or controller.state.outage.active:  # then neither home could buy
             return values
         measured_kw = sum(reading.power_kw for reading in snapshot.generators.values())
         available_kw = max(measured_kw, sum(controller.observed.get(column, 0) for column in site.generation))

@@ -4,8 +4,9 @@ import math
 from pathlib import Path
 
 import numpy as np
+from msgspec.structs import replace
 
-from edgectl.control.outlook import columns_needed, from_series
+from edgectl.control.outlook import Outlook, columns_needed, from_series
 from edgectl.control.problem import build_problem
 from edgectl.control.state import State
 from edgectl.errors import InputError
@@ -14,7 +15,7 @@ from edgectl.planner.size import check_size
 from edgectl.series.reader import Scenario, read_series, require
 from edgectl.series.series import Series
 from edgectl.site.schema import Site
-from edgectl.site.tariff import PRICE_COLUMNS
+from edgectl.site.tariff import PRICE_COLUMNS, Tariff
 
 WEATHER_COLUMNS = ("pv_kw", "wind_kw", "outside_c")
 
@@ -47,6 +48,13 @@ def require_for(site: Site, path: Path, series: Series) -> None:
 
 
 def problem_from_file(site: Site, path: Path, scenarios: list[Scenario]) -> Problem:
+    return _from_rest(site, outlook_from_file(site, path, scenarios))
+
+
+def outlook_from_file(site: Site, path: Path, scenarios: list[Scenario], *, priced: bool = True) -> Outlook:
+    """Unless `priced`, neither the tariff nor the series' prices are looked at."""
+    if not priced:
+        site = replace(site, tariff=Tariff())
     first = scenarios[0].series
     slots = math.floor((first.end_s - first.start_s) / site.slot_s)
     if not slots:
@@ -55,13 +63,18 @@ def problem_from_file(site: Site, path: Path, scenarios: list[Scenario]) -> Prob
     prices = read_feed(site, site.tariff.series, PRICE_COLUMNS)
     each = [on_slots(site, scenario.series, first.start_s, slots, prices) for scenario in scenarios]
     for series in each:
+        if not priced:
+            series.columns.update(dict.fromkeys(PRICE_COLUMNS, np.zeros(slots)))
         require_for(site, path, series)
     # A scenario that cannot happen still gets a sensible schedule.
     probability = np.maximum([scenario.probability for scenario in scenarios], 1e-6)
-    return problem_over(site, each, (probability / probability.sum()).tolist())
+    return from_series(site, each, (probability / probability.sum()).tolist())
 
 
 def problem_over(site: Site, scenarios: list[Series], probability: list[float]) -> Problem:
-    outlook = from_series(site, scenarios, probability)
+    return _from_rest(site, from_series(site, scenarios, probability))
+
+
+def _from_rest(site: Site, outlook: Outlook) -> Problem:
     soc = {battery.name: battery.initial_soc for battery in site.battery}
     return build_problem(site, outlook, State(), soc, outlook.start_s)

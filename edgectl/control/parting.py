@@ -7,9 +7,9 @@ from edgectl.site.schema import Site
 
 
 def safe_levels(site: Site, state: State) -> dict[str, float]:
-    """A running program is not among them: it is left as it is, to finish."""
+    """A running program is not among them: it is left as it is, to finish. In an outage only off is safe."""
     return {
-        load.name: load.safe_level
+        load.name: 0.0 if state.outage.active else load.safe_level
         for load in site.load
         if not (isinstance(load, Program) and timeline(load, site.slot_s).running(state.of(load.name)))
     }

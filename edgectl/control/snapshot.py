@@ -11,7 +11,7 @@ class MeterReading:
     power_kw: float
     time_s: float
     phase_kw: tuple[float, ...] = ()  # all three, or none
-    voltage_v: float | None = None  # of the highest phase
+    voltage_v: float | None = None  # of the highest phase; 0 if all are dead
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class GeneratorReading:
 class BatteryReading:
     power_kw: float
     soc: float
+    off_grid: bool | None = None  # its inverter's own word, if it gives one
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Snapshot:
     temperature_c: dict[str, float] = field(default_factory=dict)
     outside_c: float | None = None
     dimmed: bool = False  # the operator's cap is in force
+    on_backup: bool | None = None  # the transfer switch's contact, if there is one and it answers
 
 
 @dataclass(frozen=True)

@@ -83,6 +83,12 @@ class Street(msgspec.Struct, omit_defaults=True):
     held_s: int = 0  # when export was last held back
 
 
+class Outage(msgspec.Struct, omit_defaults=True):
+    active: bool = False
+    changed_s: float | None = None  # when the last one began or ended
+    meter_has_volts: bool = False  # it has shown a live voltage, so its zero means something
+
+
 class State(msgspec.Struct):
     assets: dict[str, Progress] = {}
     peak: Peak = msgspec.field(default_factory=Peak)
@@ -92,6 +98,7 @@ class State(msgspec.Struct):
     totals: dict[str, float] = {}
     taken: list[int] = []  # checksums of the ids of the last messages that were acted on
     street: Street = msgspec.field(default_factory=Street)
+    outage: Outage = msgspec.field(default_factory=Outage)
 
     def memory_of(self, name: str) -> DeviceMemory:
         return self.devices.setdefault(name, DeviceMemory())
@@ -107,6 +114,8 @@ class State(msgspec.Struct):
 
     def shift_clock(self, seconds: float) -> None:
         """The clock was set. What was measured as a time since then must move with it."""
+        if self.outage.changed_s is not None:
+            self.outage.changed_s += seconds
         for override in self.overrides.values():
             override.from_s += seconds
             override.until_s += seconds

@@ -53,6 +53,10 @@ def _sensors(site: Site) -> Iterator[Entity]:
 
     yield "grid", sensor("Grid power", "grid_kw", _POWER)
     yield "house", sensor("House load", "must_run_kw", _POWER)
+    volts = _MEASURED | {"device_class": "voltage", "unit_of_measurement": "V"}
+    yield "voltage", sensor("Grid voltage", "voltage_v", volts)
+    outage = _reads(site, "binary_sensor", "Grid outage", "'ON' if value_json.outage else 'OFF'")
+    yield "outage", outage | {"device_class": "problem"}
     yield "mode", sensor("Mode", "mode", {"entity_category": "diagnostic"})
     per_kwh = {"unit_of_measurement": f"{site.tariff.currency}/kWh", "state_class": "measurement"}
     yield from ((side, sensor(f"{side.capitalize()} price", side, per_kwh)) for side in ("buy", "sell"))

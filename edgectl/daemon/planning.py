@@ -56,7 +56,7 @@ class Planning:
 
     async def _plan(self) -> None:
         controller, site = self._controller, self._controller.site
-        planned, fault = None, None
+        planned, fault, was_island = None, None, controller.state.outage.active
         try:
             problem = controller.problem()
             planned = problem, await self._solve(problem)
@@ -64,7 +64,8 @@ class Planning:
             if not isinstance(error, RunError | InputError):
                 log.exception("planning failed")
             fault = str(error) or type(error).__name__
-        if controller.site is not site:  # the result is about assets and limits that may be gone
+        # The result is about assets, limits or a grid that may be gone.
+        if controller.site is not site or controller.state.outage.active != was_island:
             self._is_due = True
             self._on_done(False)
             return

@@ -20,9 +20,12 @@ def report(controller: Controller, ledger: Ledger, planned_reasons: dict[str, st
     }
     reasons = dict(planned_reasons) if controller.mode == "plan" else {}
     cap_kw = round(controller.voltage.cap_kw, 2) if math.isfinite(controller.voltage.cap_kw) else None
-    if cap_kw is not None:
+    if cap_kw is not None and not state.outage.active:
         reasons["grid"] = f"holding export under {cap_kw:.1f} kW: the voltage is near {site.voltage_limit_v:g} V"
     reasons |= dict.fromkeys(controller.soak.load_kw, "running: on surplus that would raise the voltage too far")
+    if state.outage.active:  # the regulator may refuse what was planned
+        refused = [x.name for x in site.load if x.name in reasons and not commands.load_level.get(x.name)]
+        reasons |= dict.fromkeys(refused, "shed: there is too little for it without the grid")
     for asset in (*site.battery, *site.load):
         if manual := overrides.get(asset.name) or overrides.get(WHOLE_SITE):
             reasons[asset.name] = (
@@ -35,6 +38,7 @@ def report(controller: Controller, ledger: Ledger, planned_reasons: dict[str, st
         "grid_kw": snapshot.meter.power_kw if snapshot.meter else None,
         "phase_kw": snapshot.meter.phase_kw if snapshot.meter else (),
         "dimmed": snapshot.dimmed,
+        "outage": _outage(controller),
         "voltage_v": snapshot.meter.voltage_v if snapshot.meter else None,
         "export_cap_kw": cap_kw,
         "operator_signal": _signal(controller),
@@ -52,6 +56,13 @@ def report(controller: Controller, ledger: Ledger, planned_reasons: dict[str, st
         "currency": site.tariff.currency,
         "totals": {name: round(state.totals.get(name, 0), 4) for name in TOTALS},
     }
+
+
+def _outage(controller: Controller) -> dict[str, Any] | None:
+    known = controller.state.outage
+    if not known.active:
+        return None
+    return {"since": stamp(known.changed_s or 0, controller.site.zone), "grid_back": controller.outage.is_changing}
 
 
 def _signal(controller: Controller) -> dict[str, Any] | None:

@@ -28,6 +28,7 @@ class Saving:
             [(bool(record.level), record.steps_begun, record.task) for record in assets],
             [(bool(memory.held and memory.own), dict(memory.own)) for memory in state.devices.values()],
             (dict(state.requests), dict(state.overrides)),
+            (state.outage.active, state.outage.meter_has_volts),
         )
         running = any(record.level and record.task for record in assets)
         overdue = steady_s - self._saved_s >= _SAVE_EVERY_S

@@ -135,6 +135,11 @@ class Daemon:
             self._follow_clock(moment)
         snapshot = replace(await plant.read(steady_s, self._patience_s), time_s=now_s)
         news = controller.observe(snapshot)
+        if news.grid_changed:
+            is_down = controller.state.outage.active
+            log.warning("the grid is down: loads are served by priority" if is_down else "the grid is back and stable")
+            self.planning.plan_now()
+            self.telemetry.hurry()
         for miss in news.misses:
             deadline = stamp(miss.closes_s, self._site.zone)
             log.warning("%s missed %.2f kWh by %s", miss.load, miss.missing_kwh, deadline)
@@ -146,7 +151,7 @@ class Daemon:
         plugged = [reading.plugged for reading in snapshot.loads.values() if reading.plugged is not None]
         # A failed plan means the rule, which starts programs at once. The first prices are worth a short wait.
         awaits_prices = self._site.tariff.feed and not feeds.prices and steady_s - self._started_s < _FIRST_PRICES_S
-        if is_set(now_s) and not jumped and not awaits_prices:
+        if is_set(now_s) and not jumped and (not awaits_prices or controller.state.outage.active):
             batteries = set(controller.snapshot.batteries)
             self.planning.start_if_due((batteries, plugged, feeds.revision))
 

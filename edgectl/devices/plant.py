@@ -41,11 +41,14 @@ class Plant:
         outside, dimming = site.weather.sensor, site.grid.dimming
         self._outside = Channel(drivers.sensor(outside), plausible.temperature, keep_s) if outside else None
         self._dimming = Channel(drivers.signal(dimming.device), lambda _: None, keep_s) if dimming else None
+        contact = site.grid.backup.device
+        self._backup = Channel(drivers.signal(contact), lambda _: None, keep_s) if contact else None
         self._channels: dict[str, Channel[Any]] = {"grid": self._meter}
         self._channels |= self._generators | self._batteries | self._loads
         self._channels |= {f"{name} sensor": channel for name, channel in self._sensors.items()}
         self._channels |= {"weather sensor": self._outside} if self._outside else {}
         self._channels |= {"dimming signal": self._dimming} if self._dimming else {}
+        self._channels |= {"backup signal": self._backup} if self._backup else {}
         self._targets = {} if dry_run else {name: one for name, one in self._channels.items() if one.commander}
         self._load_actions = {load.name: _action_for(load) for load in site.load}
 
@@ -76,6 +79,7 @@ class Plant:
             self._outside.reading(now_s) if self._outside else None,
             # An operator's cap always wins, so a signal that cannot be read counts as given.
             self._dimming is not None and self._dimming.reading(now_s) is not False,
+            self._backup.reading(now_s) if self._backup else None,
         )
 
     def orders(self, commands: Commands, day: int) -> dict[str, Order]:

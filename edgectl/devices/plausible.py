@@ -9,6 +9,7 @@ from edgectl.site.loads import Load
 from edgectl.site.schema import Battery, Generator, Site
 
 _HEADROOM = 3  # times the rating: generous, as ratings in site files are rough
+_DEAD_V = 15  # a dead line picks up a few volts; 23 would be a wrong scale
 
 
 def _within(what: str, value: float | None, lowest: float, highest: float) -> None:
@@ -25,8 +26,11 @@ def meter(site: Site, reading: MeterReading) -> None:
 
 
 def highest_v(phases_v: Iterable[float | None]) -> float | None:
-    """A voltage that no socket has is left out, and does not spoil the power that came with it."""
-    return max((round(volts, 2) for volts in phases_v if volts is not None and 80 <= volts <= 350), default=None)
+    """A voltage that no socket has is left out, and does not spoil the power that came with it. 0: all are dead."""
+    known_v = [volts for volts in phases_v if volts is not None]
+    if known_v and all(0 <= volts < _DEAD_V for volts in known_v):
+        return 0.0
+    return max((round(volts, 2) for volts in known_v if 80 <= volts <= 350), default=None)
 
 
 def generator(unit: Generator, reading: GeneratorReading) -> None:

@@ -101,8 +101,10 @@ class ProfiledBattery:
         self._device = device
 
     async def read(self, now_s: float) -> BatteryReading:
-        await self._device.refresh(now_s)
-        return BatteryReading(self._device.sign * self._device.number("power_kw"), self._device.number("soc"))
+        device = self._device
+        await device.refresh(now_s)
+        power_kw, off_grid = device.sign * device.number("power_kw"), device.optional("off_grid")
+        return BatteryReading(power_kw, device.number("soc"), None if off_grid is None else bool(off_grid))
 
 
 class ProfiledSignal:

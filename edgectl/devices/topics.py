@@ -70,9 +70,11 @@ class TopicBattery(_TopicDevice):
     def __init__(self, link: MqttLink, device: Device) -> None:
         super().__init__(link, device)
         self._soc = self._value("soc", device.soc)
+        self._off_grid = self._value("off_grid")
 
     async def read(self, now_s: float) -> BatteryReading:
-        return BatteryReading(await self._power.read(now_s), await self._soc.read(now_s))
+        off_grid = None if (flag := self._off_grid.latest(now_s)) is None else bool(flag)
+        return BatteryReading(await self._power.read(now_s), await self._soc.read(now_s), off_grid)
 
     async def command(self, order: Order, now_s: float) -> None:
         self._send(order, now_s, {"power_kw": _kw(order)})

@@ -18,6 +18,7 @@ from edgectl.planner.problem import (
     PeakCharge,
     Problem,
     ProgramTask,
+    Steering,
     Step,
     Storage,
     Task,
@@ -66,6 +67,8 @@ def read_request(body: bytes, time_limit_s: float = math.inf) -> Problem:
         adjusted_kw={} if adjusted_kw is None else {"adjusted": to_matrix(adjusted_kw, shape, "adjusted_kw")},
         circuits=tuple(_circuit(one, f"circuits[{n}]", shape, names) for n, one in enumerate(request.circuits)),
         peak=_peak(request.peak, request.slots) if request.peak else None,
+        steering=_steering(request.steering, request.slots) if request.steering else None,
+        island=request.island,
         risk_weight=request.risk_weight,
         risk_level=request.risk_level,
         effort=Effort(min(effort.time_limit_s, time_limit_s), effort.gap, effort.negligible_cost, effort.proves),
@@ -180,6 +183,11 @@ def _heat_store(store: wire.HeatStore, name: str, shape: _Shape) -> HeatStore:
 def _circuit(circuit: wire.Circuit, name: str, shape: _Shape, loads: list[str]) -> Circuit:
     need_length(circuit.shares, len(loads), f"{name}.shares")
     return Circuit(to_matrix(circuit.room_kw, shape, f"{name}.room_kw"), dict(zip(loads, circuit.shares, strict=True)))
+
+
+def _steering(steering: wire.Steering, slots: int) -> Steering:
+    cap_kw = to_vector([_limit(kw) for kw in steering.cap_kw], slots, "steering.cap_kw")
+    return Steering(to_vector(steering.price, slots, "steering.price"), cap_kw, steering.firm, steering.price_scale)
 
 
 def _peak(peak: wire.PeakCharge, slots: int) -> PeakCharge:

@@ -118,6 +118,13 @@ class Circuit(Part, frozen=True):
     shares: list[Share]  # of the demands, then the appliances, then the heat stores
 
 
+class Steering(Part, frozen=True):
+    price: list[Price]
+    cap_kw: list[Kw | None]  # null: no cap
+    firm: bool = False
+    price_scale: Fee = 0
+
+
 class Effort(Part, frozen=True):
     time_limit_s: Positive = 20
     gap: Share = 0.01
@@ -149,6 +156,8 @@ class Request(Part, frozen=True):
     heat_stores: tuple[HeatStore, ...] = ()
     circuits: Annotated[tuple[Circuit, ...], Meta(max_length=12)] = ()
     peak: PeakCharge | None = None
+    steering: Steering | None = None
+    island: bool = False
     risk_weight: Share = 0
     risk_level: Annotated[float, Meta(ge=0, lt=1)] = 0.9
     effort: Effort = Effort()

@@ -6,7 +6,7 @@ import numpy as np
 
 from edgectl.offload import wire
 from edgectl.offload.arrays import to_rows
-from edgectl.planner.problem import Appliance, Demand, Dwell, HeatStore, PeakCharge, Problem, Storage
+from edgectl.planner.problem import Appliance, Demand, Dwell, HeatStore, PeakCharge, Problem, Steering, Storage
 
 
 def write_request(problem: Problem, time_limit_s: float = math.inf) -> bytes:
@@ -41,6 +41,8 @@ def write_request(problem: Problem, time_limit_s: float = math.inf) -> bytes:
             for circuit in problem.circuits
         ),
         peak=_peak(problem.peak) if problem.peak else None,
+        steering=_steering(problem.steering) if problem.steering else None,
+        island=problem.island,
         risk_weight=problem.risk_weight,
         risk_level=problem.risk_level,
         effort=wire.Effort(min(effort.time_limit_s, time_limit_s), effort.gap, effort.negligible_cost, effort.proves),
@@ -112,6 +114,11 @@ def _heat_store(store: HeatStore) -> wire.HeatStore:
         priority=store.priority,
         dwell=_dwell(store.dwell),
     )
+
+
+def _steering(steering: Steering) -> wire.Steering:
+    cap_kw = [_limit(kw) for kw in steering.cap_kw.tolist()]
+    return wire.Steering(steering.price.tolist(), cap_kw, steering.firm, steering.price_scale)
 
 
 def _peak(peak: PeakCharge) -> wire.PeakCharge:

@@ -92,6 +92,7 @@ def _add_step(
     total_kw = max(float(step.profile_kw.sum()), 0.1)
     model.penalties.append((start, slots * (2 * weights.tie * total_kw * problem.hours / problem.slots)))
     model.misses.append((skip, weights.miss[appliance.priority] * total_kw * problem.hours))
+    model.unmet.setdefault(appliance.priority, []).append(model.misses[-1])
     if link:
         _add_link(model, name, this, link)
     model.choices.append(Choice(this.columns, _rounding(this, link)))

@@ -65,6 +65,7 @@ def _add_task(model: Model, weights: Weights, demand: Demand, task: Task, level:
     rest = model.columns.per_scenario(name, 0, np.array([INF, later_slots]), 2)
     model.put(row, rest, 1)
     model.misses.append((rest[:, :1], weights.miss[demand.priority] * slot_kwh))
+    model.unmet.setdefault(demand.priority, []).append(model.misses[-1])
     if later_slots:
         model.estimates.append((rest[:, 1:], task.later_price * slot_kwh))
         model.penalties.append((rest[:, 1:], 4 * weights.tie * slot_kwh))

@@ -27,6 +27,7 @@ def add_heat_store(model: Model, grid: Grid, weights: Weights, store: HeatStore)
     for side, sign in (("above", 1), ("below", -1)):
         parts.append((model.columns.per_slot((name, side), 0, INF, horizon, share=share), sign))
         model.penalties.append((parts[-1][0], weights.miss[store.priority] * kwh_per_k * problem.hours))
+        model.unmet.setdefault(store.priority, []).append(model.penalties[-1])
     drift_k = store.drift_k.copy()
     drift_k[:, 0] += store.retention * store.temperature_c
     rows = model.rows.per_slot((name, "temperature"), drift_k, drift_k, horizon, share=share)

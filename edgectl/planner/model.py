@@ -86,6 +86,7 @@ class Model:
         self.estimates: list[tuple[Ints, Values]] = []  # money that falls after the horizon
         self.penalties: list[tuple[Ints, Values]] = []  # other wishes, limits and tie-breaks
         self.misses: list[tuple[Ints, Values]] = []  # the penalties for tasks that fall short
+        self.unmet: dict[int, list[tuple[Ints, Values]]] = {}  # misses and discomfort once more, by priority
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def put(self, rows: Ints, columns: Ints, factors: Values) -> None:

@@ -172,6 +172,7 @@ class Problem:
     circuits: tuple[Circuit, ...] = ()
     peak: PeakCharge | None = None
     steering: Steering | None = None
+    island: bool = False  # priorities are strict, and import stands for must-run load that goes unserved
     risk_weight: float = 0
     risk_level: float = 0.9
     effort: Effort = Effort()

@@ -1,17 +1,24 @@
 """The planner: Algorithm 1 of Yao et al., lines 5 to 9."""
 
 import time
+from collections.abc import Callable
+from typing import Literal
+
+import numpy as np
 
 from edgectl.planner.formulation import Formulation
 from edgectl.planner.highs import Solution, Solver, WarmStart
 from edgectl.planner.plan import NoPlan, Plan
 from edgectl.planner.problem import Problem
+from edgectl.planner.ranks import serve_by_rank
 from edgectl.planner.search import Search
 from edgectl.planner.simulate import simulate
 
 
 def solve(problem: Problem, warm: WarmStart | None = None) -> Plan:
     """The best plan found within the problem's effort. `warm` only saves time; it is read, then updated."""
+    if problem.island:
+        return solve_island(problem)
     began = time.monotonic()
     form = Formulation(problem)
     solver = Solver(form.model, form.cost, form.weights.price, began + problem.effort.time_limit_s)
@@ -25,6 +32,18 @@ def solve(problem: Problem, warm: WarmStart | None = None) -> Plan:
     return Plan(
         "optimal" if search.done else "feasible", gap, time.monotonic() - began, schedule, outcome, stored_value
     )
+
+
+def solve_island(problem: Problem, on_rank: Callable[[], object] = lambda: None) -> Plan:
+    """Stored energy gets no value: with no grid, there is no price to hold it against."""
+    began = time.monotonic()
+    form = Formulation(problem)
+    if not (ranked := serve_by_rank(form, began + problem.effort.time_limit_s, on_rank)):
+        raise _no_plan(problem, out_of_time=time.monotonic() - began >= problem.effort.time_limit_s)
+    schedule = form.schedule(ranked.best.values)
+    outcome, stored_value = simulate(problem, schedule), form.stored_value(np.zeros(form.model.rows.size))
+    status: Literal["optimal", "feasible"] = "optimal" if ranked.done else "feasible"
+    return Plan(status, ranked.gap, time.monotonic() - began, schedule, outcome, stored_value)
 
 
 def find(form: Formulation, solver: Solver, warm: WarmStart | None = None) -> tuple[Search, Solution]:
@@ -41,14 +60,14 @@ def find(form: Formulation, solver: Solver, warm: WarmStart | None = None) -> tu
     if not relaxed:
         if warm:
             warm.columns = {}  # whatever went wrong, the next solve starts afresh
-        raise _no_plan(solver, problem)
+        raise _no_plan(problem, out_of_time=solver.out_of_time)
     if warm:
         solver.remember(warm, relaxed)
     search = Search(model, solver, relaxed, tolerance)
     miss = model.expected(model.misses)
     search.run(lambda best: effort.proves or miss @ (best.values - relaxed.values) > tolerance(best))
     if not search.best:
-        raise _no_plan(solver, problem)
+        raise _no_plan(problem, out_of_time=solver.out_of_time)
     return search, search.best
 
 
@@ -56,8 +75,8 @@ def _negligible(form: Formulation) -> float:
     return max(form.model.problem.effort.negligible_cost, 100 * form.weights.tie)
 
 
-def _no_plan(solver: Solver, problem: Problem) -> NoPlan:
-    if solver.out_of_time:
+def _no_plan(problem: Problem, *, out_of_time: bool) -> NoPlan:
+    if out_of_time:
         limit = f"planner.time_limit_seconds ({problem.effort.time_limit_s:g})"
         return NoPlan(f"no plan was found within {limit}. Raise it, or plan fewer slots or scenarios")
     return NoPlan("the solver found no plan")

@@ -124,6 +124,7 @@ class BatteryRole(Role, frozen=True, kw_only=True):
 
     power_kw: Formula
     soc: Formula
+    off_grid: Formula | None = None
 
 
 class LoadRole(Role, frozen=True, kw_only=True):

@@ -17,7 +17,11 @@ def faults(site: Site) -> Iterator[Fault]:
     seen = set()
     for table in ASSET_ROLES:
         for index, asset in enumerate(getattr(site, table)):
-            if asset.name.lower() in seen or asset.name == "grid":
+            if (
+                asset.name.lower() in seen
+                or asset.name == "grid"
+                or (asset.name == "backup" and site.grid.backup.device)
+            ):
                 yield f"{table}[{index}].name", f"{asset.name!r} is taken. Give each asset its own name"
             if not asset.name.isprintable():
                 yield f"{table}[{index}].name", "it holds a control character. Remove that"

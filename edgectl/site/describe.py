@@ -29,6 +29,9 @@ def describe(site: Site) -> Iterator[tuple[str, str]]:
     yield "grid", f"{limits}; {export}{_via(grid.device, 'meter')}"
     if grid.fuse_a:
         yield "", f"fused at {grid.phase_count} x {grid.fuse_a:g} A"
+    if (backup := grid.backup).device or backup.limit_kw < math.inf:
+        gives = f"{backup.limit_kw:g} kW" if backup.limit_kw < math.inf else "what the batteries give"
+        yield "backup", f"{gives} in an outage{_via(backup.device, 'signal')}"
     if dimming := grid.dimming:
         capped = "all loads" if dimming.loads is None else ", ".join(dimming.loads) or "no load"
         yield "dimming", f"{capped} and battery charging get {dimming.limit_kw:g} kW{_via(dimming.device, 'signal')}"

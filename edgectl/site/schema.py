@@ -64,6 +64,16 @@ class Dimming(Table, frozen=True, kw_only=True):
         return self.loads is None or name in self.loads
 
 
+class Backup(Table, frozen=True, kw_only=True):
+    """What feeds the home while the grid is down."""
+
+    limit_kw: GridPower = math.inf
+    device: Device | None = None  # a contact that is on while the home is off the grid
+
+    def __post_init__(self) -> None:
+        check_role(self.device, "signal")
+
+
 class Grid(Table, frozen=True, kw_only=True):
     import_limit_kw: GridPower = math.inf
     export_limit_kw: GridPower = math.inf
@@ -72,6 +82,7 @@ class Grid(Table, frozen=True, kw_only=True):
     phase_count: Literal[1, 3] = 3
     voltage_v: Volts = 230
     dimming: Dimming | None = None
+    backup: Backup = Backup()
     device: Device | None = None
 
     def __post_init__(self) -> None:
@@ -237,6 +248,7 @@ class Site(Table, frozen=True, kw_only=True):
         dimming = self.grid.dimming
         found: list[tuple[str, RoleName, Device | None]] = [("grid.device", "meter", self.grid.device)]
         found.append(("grid.dimming.device", "signal", dimming.device if dimming else None))
+        found.append(("grid.backup.device", "signal", self.grid.backup.device))
         for table, role in ASSET_ROLES.items():
             found += [(f"{table}[{n}].device", role, asset.device) for n, asset in enumerate(getattr(self, table))]
         return [(path, role, device) for path, role, device in found if device]

@@ -35,12 +35,14 @@ def _health(status: dict[str, Any]) -> Iterator[str]:
     yield _family("device_up", "1 if it has no fault.", {x: x not in faults for x in status["devices"]}, "device")
     yield _family("overrides", "How many boosts and pauses are in force.", len(status["overrides"]))
     yield _family("dimmed", "1 while the network operator caps the loads.", status["dimmed"])
+    yield _family("outage", "1 while the home is run without the grid.", bool(status["outage"]))
 
 
 def _readings(status: dict[str, Any]) -> Iterator[str]:
     phase_kw = {str(number): kw for number, kw in enumerate(status["phase_kw"] or (), 1)}
     yield _family("grid_kw", "Power at the meter; import is positive.", status["grid_kw"])
     yield _family("phase_kw", "Power of each phase; import is positive.", phase_kw, "phase")
+    yield _family("grid_volts", "Voltage at the meter, of the highest phase.", status["voltage_v"])
     yield _family("must_run_kw", "The load that is not controlled.", status["must_run_kw"])
     yield _family("generation_kw", "Power generated.", status["generation_kw"], "name")
     yield _family("battery_kw", "Battery power; charge is positive.", status["battery_kw"], "name")

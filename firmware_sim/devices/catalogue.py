@@ -7,7 +7,7 @@ from firmware_sim.devices.deye import Deye, DeyeOnePhase
 from firmware_sim.devices.dsmr import Dsmr
 from firmware_sim.devices.eastron import Sdm120, Sdm630
 from firmware_sim.devices.fronius import Fronius
-from firmware_sim.devices.generic_mqtt import DimmingSignal, JsonInverter, JsonLoad, JsonMeter
+from firmware_sim.devices.generic_mqtt import BackupSignal, DimmingSignal, JsonInverter, JsonLoad, JsonMeter
 from firmware_sim.devices.heidelberg import Heidelberg
 from firmware_sim.devices.huawei import Huawei
 from firmware_sim.devices.relay_board import RelayBoard, Waveshare
@@ -44,6 +44,7 @@ _MODELS: dict[str, dict[str, type[Device]]] = {
     | {"coil": RelayBoard, "waveshare": Waveshare, "tasmota": Tasmota, "zigbee2mqtt": ZigbeePlug, "mqtt": JsonLoad}
     | {"heidelberg": Heidelberg, "alfen": Alfen},
     "dimming": {"contact": RelayBoard, "mqtt": DimmingSignal},
+    "backup": {"contact": RelayBoard, "mqtt": BackupSignal},
 }
 
 

@@ -78,7 +78,7 @@ class Device:
         return [*self.house.grid.split(pv_w + battery_w, parts_w), 0, 0][:3]
 
     def load_w(self, load: Appliance) -> float:
-        return 1000 * load.power_kw(self.house.now_s, self.house.row)
+        return 1000 * self.house.load_kw(load)
 
     def command(self, values: Mapping[Any, float], action: Callable[[], None]) -> None:
         """Takes an action that sets these values: now, or once no longer deaf, or never."""

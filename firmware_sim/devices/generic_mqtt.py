@@ -15,7 +15,9 @@ class JsonMeter(MqttDevice):
     def report(self) -> None:
         power_kw = round(sum(self.grid_w()) / 1000, 4)
         volts = {f"l{phase}_v": one for phase, one in enumerate(self.house.meter_v(), 1)}
-        self.publish(self.topic, {"power_kw": power_kw} | volts if self.house.line else power_kw)
+        self.publish(
+            self.topic, {"power_kw": power_kw} | volts if self.house.line or self.house.backup.grid_down else power_kw
+        )
 
 
 class JsonInverter(MqttDevice):
@@ -68,6 +70,11 @@ class JsonLoad(MqttDevice):
 class DimmingSignal(MqttDevice):
     def report(self) -> None:
         self.publish(self.topic, int(self.house.judge.dimmed), retain=True)
+
+
+class BackupSignal(MqttDevice):
+    def report(self) -> None:
+        self.publish(self.topic, int(self.house.backup.grid_down), retain=True)
 
 
 class Thermometers(MqttDevice):

@@ -1,4 +1,4 @@
-"""Modbus relay boards, and the contact for the operator's dimming signal."""
+"""Modbus relay boards, and the contacts of the operator's dimming signal and of the transfer switch."""
 
 from collections.abc import Sequence
 
@@ -22,7 +22,8 @@ class RelayBoard(ModbusDevice):
         loads = by_channel(parts.loads, lambda load: load.spec.coil)
         coils = range(self._whole_banks(max(loads)) if loads else 0)
         self.relays = [Relay(self, loads.get(coil) or Appliance(LoadSpec(name=""))) for coil in coils]
-        self._contact = house.spec.dimming.coil if house.spec.dimming and parts.has("dimming") else None
+        contacts = {"dimming": house.spec.dimming, "backup": house.spec.backup.contact}
+        self._contacts = {one.coil: role for role, one in contacts.items() if one and parts.has(role)}
 
     def _whole_banks(self, highest: int) -> int:
         return (highest // self.bank + 1) * self.bank
@@ -34,8 +35,9 @@ class RelayBoard(ModbusDevice):
     def read(self, function: int, address: int, count: int) -> Sequence[int]:
         if function == 1:
             return [relay.on for relay in self.span(address, count)]
-        require(self._contact is not None and address + count <= self._whole_banks(self._contact), BAD_ADDRESS)
-        return [bit == self._contact and self.house.judge.dimmed for bit in range(address, address + count)]
+        require(bool(self._contacts) and address + count <= self._whole_banks(max(self._contacts)), BAD_ADDRESS)
+        closed = {"dimming": self.house.judge.dimmed, "backup": self.house.backup.grid_down}
+        return [bit in self._contacts and closed[self._contacts[bit]] for bit in range(address, address + count)]
 
     def write(self, function: int, address: int, values: Sequence[int]) -> None:
         require(function == 15 or values[0] in (_ON, _OFF), BAD_VALUE)

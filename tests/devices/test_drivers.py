@@ -123,7 +123,9 @@ def test_mqtt_readings_take_keys_and_scales_and_ignore_what_is_retained_or_old(m
         snapshot = await after(0, lambda s: s.loads, ("b/power", "1.5"), ("b/soc", "55"), ("stat/boiler/POWER2", "ON"))
         assert snapshot.meter is None and snapshot.loads["heater"].on
         snapshot = await after(1, lambda s: s.meter, ("tele/meter/SENSOR", '{"ENERGY": {"Power": 1200}}'))
-        assert (snapshot.meter.power_kw, *vars(snapshot.batteries["battery"]).values()) == approx((1.2, -1.5, 0.55))
+        assert (snapshot.meter.power_kw, *vars(snapshot.batteries["battery"]).values()) == approx(
+            (1.2, -1.5, 0.55, None)
+        )
         assert (await after(99, lambda s: not s.loads, ("tele/boiler/LWT", "Offline"), tick_s=0.1)).meter is None
         await link.close()
 

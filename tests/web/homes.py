@@ -36,6 +36,8 @@ class ScriptedHome:
             "mode": "rule",
             "dry_run": False,
             "dimmed": False,
+            "outage": None,
+            "voltage_v": None,
             "loads": {one.name: load | {"kind": one.kind} for one in site.load},
             "devices": [one.name for one in site.load],
             "currency": "EUR",

@@ -27,12 +27,14 @@ def test_prometheus_reads_the_metrics_and_any_name():
     home = ScriptedHome(load=[HEATER | {"name": name}])
     home.make_plan()
     home.state |= {"grid_kw": np.float64(-1.5), "must_run_kw": math.nan, "faults": {name: "no answer", "store": "full"}}
+    home.state |= {"voltage_v": 0.0, "outage": {"since": "2026-04-15T11:00+02:00", "grid_back": False}}
     with serving(home) as client:
         families = list(text_string_to_metric_families(client.get("/metrics").text))
         status = client.get("/api/status").json
     samples = {(x.name.removeprefix("edgectl_"), *x.labels.values()): x.value for one in families for x in one.samples}
     wanted = {("grid_kw",): -1.5, ("device_up", name): 0, ("load_on", name): 0, ("faults",): 2, ("mode", "rule"): 1}
     wanted |= {("import_kwh_total",): 12, ("cost", "EUR"): 2.5, ("plan_start_timestamp_seconds",): home.until_s}
+    wanted |= {("grid_volts",): 0, ("outage",): 1}
     assert wanted.items() <= samples.items()
     assert not {"must_run_kw", "buy_price"} & {key[0] for key in samples}
     assert {one.name: one.type for one in families}["edgectl_import_kwh"] == "counter"

@@ -11,6 +11,10 @@ function notices(status) {
   return [
     pause && `Control is paused until ${when(pause.until, status.time)}. Auto under “Whole home” resumes it.`,
     status.dry_run && "This is a dry run: no device is switched.",
+    status.outage &&
+      (status.outage.grid_back
+        ? "The grid is back. Loads return once it has been stable for five minutes."
+        : `The grid has been down since ${when(status.outage.since, status.time)}. Loads are served by priority.`),
     status.dimmed && "The network operator is limiting what controllable loads may draw.",
     status.export_cap_kw != null &&
       `The grid's voltage is high, so export is held under ${status.export_cap_kw.toFixed(1)} kW.`,

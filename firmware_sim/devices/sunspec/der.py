@@ -23,7 +23,8 @@ class Measurement(Model):
         device = self.device
         phase_w = device.on_phases(device.pv_w, -device.charge_w)
         watts = {10: sum(phase_w), 41: phase_w[0], 64: phase_w[1], 87: phase_w[2]}
-        return scaled(watts, 116) | {19: (U64, 1000 * device.generator.energy_kwh)}
+        mode = 2 if device.house.backup.grid_down else 1  # forming the grid, or following it
+        return scaled(watts, 116) | {8: (U32, mode), 19: (U64, 1000 * device.generator.energy_kwh)}
 
 
 class Capacity(Model):
