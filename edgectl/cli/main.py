@@ -13,7 +13,7 @@ from edgectl.errors import InputError, RunError
 _NAMES = (
     *("init", "probe", "check", "plan", "run", "status", "release", "remote", "serve"),
     *("feeder.flow", "feeder.threshold", "feeder.signal"),
-    *("community.plan", "community.value", "community.trade"),
+    *("community.plan", "community.value", "community.trade", "community.run"),
     *("island.plan", "island.share"),
 )
 _BUILT_IN = {name: f"edgectl.cli.{name}" for name in _NAMES}
