@@ -15,12 +15,14 @@ _NAMES = (
     *("feeder.flow", "feeder.threshold", "feeder.signal"),
     *("community.plan", "community.value", "community.trade", "community.run"),
     *("island.plan", "island.share"),
+    *("size.loads", "size.storage", "size.invest"),
 )
 _BUILT_IN = {name: f"edgectl.cli.{name}" for name in _NAMES}
 _FAMILIES = {
     "feeder": "Keep a feeder full of rooftop PV within its voltage limit.",
     "community": "Coordinate neighbours under a shared limit, or let them trade.",
     "island": "Make the most of PV and storage in an outage.",
+    "size": "Find out what to buy: loads, batteries and PV, or a plan of investment.",
 }
 
 

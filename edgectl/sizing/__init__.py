@@ -1,0 +1,1 @@
+"""What to buy (Habib's thesis): load sizes, batteries, and investment over the years."""
