@@ -18,7 +18,10 @@ from edgectl.series.table import Table, read_table
 MAX_ROWS = 2_000_000
 _MAX_POWER_KW = 1000
 _TYPICAL_LIMIT_KW = 150  # no home draws or makes this for a quarter of the time
-_SHARED_COLUMNS = ("load_kw", "pv_kw", "wind_kw", "buy", "sell", "price", "voltage_price", "outside_c")
+_SHARED_COLUMNS = (
+    *("load_kw", "pv_kw", "wind_kw", "import_kw", "export_kw"),
+    *("buy", "sell", "price", "voltage_price", "outside_c"),
+)
 _PRICE_COLUMNS = {"buy", "sell", "price", "voltage_price"}
 _MARKET_STEPS_S = (300, 900, 1800)
 
