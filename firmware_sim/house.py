@@ -145,6 +145,7 @@ class House:
             "inverter_trips": self.line.trips if self.line else 0,
             "blackouts": self.backup.blackouts,
             "dark_s": self.backup.dark_s,
+            "import_kwh": self.grid.import_kwh,
             "generated_kwh": sum(generator.energy_kwh for generator in self.generators),
             "discomfort_kh": sum(load.discomfort_kh for load in self._heated),
             "on": {load.spec.name: load.level > 0 for load in self.loads},

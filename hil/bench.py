@@ -43,7 +43,7 @@ class Bench:
         self,
         replay: Replay,
         period_s: float,
-        broker: str | None = None,
+        broker: str | Broker | None = None,
         *,
         timeout_s: float | None = None,
         real: Collection[str] | None = None,
@@ -71,10 +71,13 @@ class Bench:
     def __enter__(self) -> Self:
         with contextlib.ExitStack() as stack:
             self.folder = folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="edgectl-")))
-            self.broker = Broker(folder, self._broker_kind, outlives_ctrl_c=self._is_live)
             self.solver_switch = folder / "solver fails"
-            stack.callback(self.broker.stop)
-            self.broker.start()
+            if isinstance(self._broker_kind, Broker):  # one that is running, and is shared
+                self.broker = self._broker_kind
+            else:
+                self.broker = Broker(folder, self._broker_kind, outlives_ctrl_c=self._is_live)
+                stack.callback(self.broker.stop)
+                self.broker.start()
             house = house_of(folder, self.replay, self.real) | {
                 "broker_port": self.broker.port,
                 "grace_s": self.grace_s,

@@ -58,4 +58,5 @@ def wired_site(replay: Replay, devices: dict[str, Device], broker_port: int, per
         mqtt=Mqtt(url=f"mqtt://127.0.0.1:{broker_port}"),
         web=None,
         offload=None,
+        community=None,
     )

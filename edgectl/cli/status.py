@@ -33,6 +33,11 @@ def run(arguments: argparse.Namespace) -> None:
     if outage := status.get("outage"):
         now = "It is back; loads return once it is stable" if outage["grid_back"] else "Loads are served by priority"
         print(f"The grid went down at {outage['since'][:16].replace('T', ' ')}. {now}.\n")
+    if community := status.get("community"):
+        source = "by its allowance" if community["until"] else "its fallback share"
+        heard = "heard" if community["coordinator_heard"] else "not heard"
+        allowed = f"the home may import {community['allowance_kw']:.2f} kW, {source}"
+        print(f"In {community['name']} {allowed}. The coordinator is {heard}.\n")
     if rows := [[name, sees, does, status["reasons"].get(name, "")] for name, sees, does in _rows(status)]:
         print_table([["", "sees", "does", "plan"], *rows], "<<<<")
         print()

@@ -10,8 +10,9 @@ from msgspec.structs import replace
 
 from edgectl.series.clock import Ints
 from edgectl.series.series import Floats
-from edgectl.site.fields import Name, Table
+from edgectl.site.fields import GridPower, Name, Table
 from edgectl.site.reader import BadKey, convert, read_toml
+from edgectl.site.schema import Identity, SlotMinutes
 from edgectl.site.window import When
 
 FORMAT_VERSION = 1
@@ -27,6 +28,11 @@ class LimitRule(When, frozen=True, kw_only=True):
 class Settings(Table, frozen=True, kw_only=True):
     name: Name = "community"
     import_limit_kw: SharedPower | tuple[LimitRule, ...] = ()
+    timezone: str = ""  # these two are for the live coordinator, which sees no site file
+    slot_minutes: SlotMinutes = 15
+
+    def __post_init__(self) -> None:
+        Identity(timezone=self.timezone or "UTC")
 
     def limit_kw(self, wall_s: Ints, slot_s: int) -> Floats:
         """For slots that start at these wall times. Later rules win, and a slot has the lowest limit of its minutes."""
@@ -45,6 +51,7 @@ class Entry(Table, frozen=True, kw_only=True):
     series: str = ""
     count: Annotated[int, Meta(ge=1, le=100_000)] = 1
     communal: bool = False
+    fallback_kw: GridPower | None = None
 
 
 class CommunityFile(Table, frozen=True, kw_only=True):

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
-from typing import Literal
+from typing import TYPE_CHECKING, Literal
 
 import numpy as np
 
@@ -38,6 +38,9 @@ from edgectl.site.loads import Adjustable, Program, TaskLoad, Thermal
 from edgectl.site.occurrences import occurrences
 from edgectl.site.schema import Site
 
+if TYPE_CHECKING:
+    from edgectl.control.allowance import Allowance
+
 # A rolling plan is redone every slot, so proving its last percent is not worth a Raspberry Pi's time.
 _NEGLIGIBLE_SHARE = 0.05
 
@@ -59,6 +62,8 @@ class Controller:
         self._given = Commands()
         self.prices: Series | None = None
         self.signal: Signal | None = None
+        self.allowance: Allowance | None = None
+        self.hears_coordinator = False
         self.voltage, self.soak = VoltageGuard(), Soak()
         self.outage, self._island_load = OutageWatch(), IslandLoad()
         self.weather: Series | None = None
@@ -206,6 +211,8 @@ class Controller:
         problem = build_problem(site, outlook, self.state, soc, now_s)
         if self.signal or self.state.street.background_v:
             problem = with_voltage_price(site, problem, self.signal, self.state.street)
+        if self.allowance:
+            problem = self.allowance.steered(problem)
         effort = replace(problem.effort, negligible_cost=_NEGLIGIBLE_SHARE * _turnover(problem), proves=False)
         return replace(problem, effort=effort)
 
@@ -231,6 +238,7 @@ class Controller:
             self.obedience.distrusted(giving=False),
             self._phase_rest_kw,
             self.voltage.cap_kw,
+            self.allowed_kw,
         )
         decision = self._regulate(situation)
         commands = decision.commands
@@ -263,6 +271,13 @@ class Controller:
                 way = float(np.sign(round(commands.battery_kw.get(battery.name, 0), 3)))
                 self.state.of(battery.name).command(way, self.snapshot.time_s)
         return commands
+
+    @property
+    def allowed_kw(self) -> float:
+        """The import that a community allows now."""
+        if not self.allowance:
+            return math.inf
+        return self.allowance.in_slot(slot_start_s(self.snapshot.time_s, self.site.slot_s, self.site.zone))
 
     def _regulate(self, situation: Situation) -> Decision:
         guide = self._guide_now()

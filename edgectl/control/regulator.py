@@ -30,6 +30,7 @@ class Situation:
     wont_take: frozenset[str] = frozenset()
     phase_rest_kw: tuple[float, ...] = ()
     export_cap_kw: float = math.inf  # for the voltage's sake
+    import_cap_kw: float = math.inf  # a community's
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,8 @@ class _Cycle:
         self.ranges = {b.name: range_kw(b, snapshot.batteries[b.name].soc, seconds) for b in self.batteries}
         self.generation_kw = sum(max(g.power_kw, g.available_kw or 0) for g in snapshot.generators.values())
         allowance_kw = import_allowance_kw(site, state.peak, guide.accepted_peak_kw, now_s)
-        self.peak_kw = min(allowance_kw, site.grid.most_import_kw)
+        self.import_kw = min(situation.import_cap_kw, site.grid.most_import_kw)
+        self.peak_kw = min(allowance_kw, self.import_kw)
         self.export_kw = min(situation.export_cap_kw, site.grid.most_export_kw)
         self.unseen_kw = {x.name: x.power_kw * state.of(x.name).level for x in site.load if x.name not in self.wishes}
         self.shed: set[str] = set()
@@ -103,7 +105,7 @@ class _Cycle:
         """Hand out the room under the limits. The peak charge holds back only what can wait."""
         site, state, wishes = self.site, self.state, self.wishes
         everyone = dict.fromkeys(wishes, 1.0)
-        peak, rooms = Room(peak_kw + spare_kw, everyone), [Room(site.grid.most_import_kw + spare_kw, everyone), *phases]
+        peak, rooms = Room(peak_kw + spare_kw, everyone), [Room(self.import_kw + spare_kw, everyone), *phases]
         if self.snapshot.dimmed:
             rooms.append(dimmed_room(site, {n: x.power_kw for n, x in wishes.items()}, self.unseen_kw, spare_kw))
         for name in self.situation.wont_give & self.ranges.keys():

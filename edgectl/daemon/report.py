@@ -42,6 +42,7 @@ def report(controller: Controller, ledger: Ledger, planned_reasons: dict[str, st
         "voltage_v": snapshot.meter.voltage_v if snapshot.meter else None,
         "export_cap_kw": cap_kw,
         "operator_signal": _signal(controller),
+        "community": _community(controller),
         "must_run_kw": controller.must_run_kw,
         "generation_kw": {name: reading.power_kw for name, reading in snapshot.generators.items()},
         "battery_kw": {name: reading.power_kw for name, reading in snapshot.batteries.items()},
@@ -73,6 +74,20 @@ def _signal(controller: Controller) -> dict[str, Any] | None:
         "voltage_price": signal.price_at(now_s),
         "export_threshold_kw": signal.threshold_kw(site),
         "until": stamp(signal.end_s, site.zone),
+    }
+
+
+def _community(controller: Controller) -> dict[str, Any] | None:
+    site, allowance = controller.site, controller.allowance
+    if not site.community or not allowance:
+        return None
+    until_s = max(allowance.binding_kw, default=0) + site.slot_s
+    return {
+        "name": site.community.name,
+        "allowance_kw": controller.allowed_kw,
+        "until": stamp(until_s, site.zone) if allowance.binding_kw and until_s > controller.snapshot.time_s else None,
+        "fallback_kw": allowance.fallback_kw,
+        "coordinator_heard": controller.hears_coordinator,
     }
 
 

@@ -43,7 +43,7 @@ class Daemon:
         revisions = Revisions(file, state_dir)
         self._site = site = site_in_force(revisions, store)  # for what no remote change can touch
         self._timekeeper = Timekeeper(clock.now_s(), clock.steady_s())
-        self._started_s = self._cycled_s = clock.steady_s()
+        self._started_s = self._cycled_s = self._observed_s = clock.steady_s()
         self._controller = controller = Controller(site, self._history(clock.now_s()), store.state, ideal=False)
         self._ledger = ledger.Ledger(controller)
         self._plant = Plant(site, mqtt, store.state, dry_run=dry_run)
@@ -59,6 +59,11 @@ class Daemon:
             from edgectl.daemon.operator_signal import OperatorSignal
 
             self._signal = OperatorSignal(controller, state_dir, lambda: self.desk.now_s or clock.now_s(), self._told)
+        self._member = None
+        if site.community:
+            from edgectl.daemon.membership import Membership
+
+            self._member = Membership(controller, state_dir, mqtt, self._now_s, dry_run)
         if mqtt:
             take_signal = self._signal.accept if self._signal else None
             Remote(self.desk, mqtt, lambda message: self._feeds.push_prices(message, self.desk.now_s), take_signal)
@@ -67,6 +72,11 @@ class Daemon:
         self._wake = asyncio.Event()
         self._patience_s = min(site.control.period_seconds / 2, _LONGEST_PATIENCE_S) if clock.is_real else None
         self.site_fault: str | None = None
+
+    def _now_s(self) -> float:
+        """Between cycles too, and with no jump that is not believed yet."""
+        cycle_s = self._controller.snapshot.time_s
+        return cycle_s + self._clock.steady_s() - self._observed_s if cycle_s else self._clock.now_s()
 
     def _history(self, now_s: float) -> History:
         site = self._site
@@ -134,7 +144,7 @@ class Daemon:
         if jumped := moment.jumped_from_s is not None or moment.was_disturbed:
             self._follow_clock(moment)
         snapshot = replace(await plant.read(steady_s, self._patience_s), time_s=now_s)
-        news = controller.observe(snapshot)
+        news, self._observed_s = controller.observe(snapshot), steady_s
         if news.grid_changed:
             is_down = controller.state.outage.active
             log.warning("the grid is down: loads are served by priority" if is_down else "the grid is back and stable")
@@ -153,13 +163,17 @@ class Daemon:
         awaits_prices = self._site.tariff.feed and not feeds.prices and steady_s - self._started_s < _FIRST_PRICES_S
         if is_set(now_s) and not jumped and (not awaits_prices or controller.state.outage.active):
             batteries = set(controller.snapshot.batteries)
-            self.planning.start_if_due((batteries, plugged, feeds.revision))
+            self.planning.start_if_due((batteries, plugged, feeds.revision, controller.allowance))
 
+        if self._member:
+            self._member.before_deciding(steady_s)
         commands = controller.decide(self._site.control.period_seconds, in_effect=not self._dry_run)
         orders = self._stored_orders(commands, now_s, steady_s)
         for name in controller.obedience.doubted:
             plant.doubt(name)
         await plant.write(orders, steady_s, self._patience_s)
+        if self._member:
+            self._member.after_writing()
         self.telemetry.state(self._faults())
         return commands.hold_s
 
@@ -184,6 +198,7 @@ class Daemon:
             "remote configuration": self.desk.revisions.fault,
             "voltage": controller.voltage.fault,
             "operator's signal": self._signal and self._signal.fault,
+            "community": self._member and self._member.fault,
             "web": self._dashboard.fault,
             "mqtt": self._mqtt and self._mqtt.fault,
         }
@@ -194,6 +209,8 @@ class Daemon:
         notify("STOPPING=1")
         self._clock.stop()
         self.planning.stop()
+        if self._member:
+            self._member.stop()
         levels = {} if self._dry_run else self._controller.parting_levels()
         self._saving.save()
         for name, fault in (await self._plant.release(levels, self._clock.steady_s())).items():

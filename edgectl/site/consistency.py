@@ -83,6 +83,8 @@ def wiring_faults(site: Site) -> Iterator[Fault]:
         yield "mqtt", 'some devices are on MQTT. Add an [mqtt] table with url = "mqtt://host:1883"'
     if site.voltage.operator_signal and not site.mqtt:
         yield "voltage.operator_signal", 'it comes by MQTT. Add an [mqtt] table with url = "mqtt://host:1883"'
+    if site.community and not site.mqtt:
+        yield "community", 'its coordinator is on MQTT. Add an [mqtt] table with url = "mqtt://host:1883"'
     for index, battery in enumerate(site.battery):
         if site.grid.watches_phases and not battery.on_phases:
             yield f"battery[{index}].on_phases", "the fuse of each phase needs it. Write [1, 2, 3], or its one phase"

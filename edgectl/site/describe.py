@@ -65,6 +65,8 @@ def describe(site: Site) -> Iterator[tuple[str, str]]:
     if site.mqtt:
         extras = ", takes remote configuration" * site.mqtt.remote_config
         yield "mqtt", f"{site.mqtt.url}{extras}{', announced to Home Assistant' * site.mqtt.home_assistant}"
+    if community := site.community:
+        yield "community", f"imports what {community.name}'s coordinator allows, else {community.fallback_kw:g} kW"
     yield from describe_feeds(site)
     if site.offload:
         yield "offload", f"plans are solved at {site.offload.url}{', else here' * site.offload.fallback}"

@@ -32,6 +32,7 @@ from edgectl.site.tariff import Tariff
 from edgectl.site.web import Web
 
 FORMAT_VERSION = 1
+SlotMinutes = Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60]
 ExportRule = Literal["any", "pv", "surplus"]
 ASSET_ROLES: dict[str, RoleName] = {"pv": "generator", "wind": "generator", "battery": "battery", "load": "load"}
 
@@ -39,7 +40,7 @@ ASSET_ROLES: dict[str, RoleName] = {"pv": "generator", "wind": "generator", "bat
 class Identity(Table, frozen=True, kw_only=True):
     name: Name = "home"
     timezone: str
-    slot_minutes: Literal[1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60] = 15
+    slot_minutes: SlotMinutes = 15
     latitude: Annotated[float, Meta(ge=-90, le=90)] | None = None
     longitude: Annotated[float, Meta(ge=-180, le=180)] | None = None
 
@@ -204,6 +205,11 @@ class Mqtt(Table, frozen=True, kw_only=True):
         return parse_url(self.url, ("mqtt", "mqtts"), 8883 if self.url.lower().startswith("mqtts") else 1883)
 
 
+class Community(Table, frozen=True, kw_only=True):
+    name: Name = "community"
+    fallback_kw: GridPower
+
+
 class Site(Table, frozen=True, kw_only=True):
     version: int = FORMAT_VERSION
     site: Identity
@@ -220,6 +226,7 @@ class Site(Table, frozen=True, kw_only=True):
     mqtt: Mqtt | None = None
     web: Web | None = None
     offload: Offload | None = None
+    community: Community | None = None
 
     @property
     def zone(self) -> ZoneInfo:
