@@ -35,7 +35,7 @@ chmod 755 "$release"
 python3 -m venv "$release" || fail "cannot make a virtual environment. Run: sudo apt install python3-venv"
 # From a copy, as the build would leave root's files in the checkout.
 mkdir "$release/source"
-(cd "$checkout" && cp -R pyproject.toml README.md edgectl firmware_sim hil "$release/source")
+(cd "$checkout" && cp -RL pyproject.toml README.md edgectl firmware_sim hil "$release/source")
 "$release/bin/python" -m pip install --quiet --disable-pip-version-check --no-cache-dir --only-binary=:all: \
     -c "$checkout/constraints.txt" "$release/source[gpio]" ||
     fail "pip failed, and nothing was changed. It needs the internet, free space and a 64-bit system."

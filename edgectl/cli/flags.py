@@ -4,6 +4,7 @@ import argparse
 import math
 from collections.abc import Callable
 from datetime import date
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 
 def day(text: str) -> date:
@@ -11,6 +12,13 @@ def day(text: str) -> date:
         return date.fromisoformat(text)
     except ValueError:
         raise argparse.ArgumentTypeError(f"{text!r} is not a day; write it like 2026-06-21") from None
+
+
+def zone(text: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(text)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time zone; write it like Europe/Vienna") from None
 
 
 def whole(lowest: int, highest: int) -> Callable[[str], int]:

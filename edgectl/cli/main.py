@@ -1,54 +1,47 @@
 """The `edgectl` command. A command's module is imported only when it is used, which keeps the daemon small."""
 
 import argparse
-import importlib
 import io
 import logging
 import os
 import sys
+from typing import NoReturn
 
+from edgectl.cli.menu import COMMANDS, listing, module_of
 from edgectl.errors import InputError, RunError
 
-# A command of two words is named like "feeder.flow".
-_NAMES = (
-    *("init", "probe", "check", "plan", "run", "status", "release", "remote", "serve"),
-    *("feeder.flow", "feeder.threshold", "feeder.signal"),
-    *("community.plan", "community.value", "community.trade", "community.run"),
-    *("island.plan", "island.share"),
-    *("size.loads", "size.storage", "size.invest"),
-)
-_BUILT_IN = {name: f"edgectl.cli.{name}" for name in _NAMES}
-_FAMILIES = {
-    "feeder": "Keep a feeder full of rooftop PV within its voltage limit.",
-    "community": "Coordinate neighbours under a shared limit, or let them trade.",
-    "island": "Make the most of PV and storage in an outage.",
-    "size": "Find out what to buy: loads, batteries and PV, or a plan of investment.",
-}
+
+def _parse(words: list[str]) -> argparse.Namespace:
+    for command in COMMANDS:
+        if words[: len(name := command.split())] == name:
+            module = module_of(command)
+            parser = argparse.ArgumentParser(prog=f"edgectl {command}", description=module.__doc__)
+            module.configure(parser)
+            parser.set_defaults(run=module.run)
+            return parser.parse_args(words[len(name) :])
+    return _explain(words)
 
 
-def _commands(words: list[str]) -> dict[str, str]:
-    for count in (1, 2):
-        if (name := ".".join(words[:count])) in _BUILT_IN:
-            return {name: _BUILT_IN[name]}
-    from importlib.metadata import entry_points
+def _explain(words: list[str]) -> NoReturn:
+    """For words that name no command."""
+    if words[:1] == ["--version"]:
+        from importlib.metadata import version
 
-    return _BUILT_IN | {entry.name: entry.value for entry in entry_points(group="edgectl.commands")}
+        print(f"edgectl {version('edgectl')}")
+        sys.exit(0)
+    family = [command for command in COMMANDS if command.split()[:1] == words[:1]]
+    rest = words[1:] if family else words
+    if rest and rest[0] not in ("-h", "--help"):
+        import difflib
 
-
-def _parser(words: list[str]) -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="edgectl", description="A home energy controller.")
-    menus = {"": parser.add_subparsers(title="commands", metavar="COMMAND", required=True)}
-    for dotted, module_name in _commands(words).items():
-        family, _, name = dotted.rpartition(".")
-        if family not in menus:
-            parent = menus[""].add_parser(family, help=_FAMILIES[family], description=_FAMILIES[family])
-            menus[family] = parent.add_subparsers(title="commands", metavar="COMMAND", required=True)
-        if family in ("", *words[:1]):
-            module = importlib.import_module(module_name)
-            command = menus[family].add_parser(name, help=module.__doc__, description=module.__doc__)
-            module.configure(command)
-            command.set_defaults(run=module.run)
-    return parser
+        typed = " ".join(words[: 1 + bool(family)])
+        near = difflib.get_close_matches(typed, family or COMMANDS, 1)
+        cure = f"Did you mean {near[0]}?" if near else "See edgectl --help."
+        print(f"edgectl: there is no command {typed!r}. {cure}", file=sys.stderr)
+        sys.exit(2)
+    usage = "usage: edgectl COMMAND ...\n\nA home energy controller. COMMAND --help explains a command."
+    print(usage, listing(family or COMMANDS), sep="\n", file=sys.stdout if rest else sys.stderr)
+    sys.exit(0 if rest else 2)
 
 
 def main(words: list[str] | None = None) -> int:
@@ -56,7 +49,7 @@ def main(words: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     words = sys.argv[1:] if words is None else words
-    arguments = _parser(words).parse_args(words)
+    arguments = _parse(words)
     logging.basicConfig(format="%(levelname)s %(message)s")
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # we report each fault once; it would at every try
     try:

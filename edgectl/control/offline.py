@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
+from edgectl.control.metered import as_household
 from edgectl.control.outlook import Outlook, columns_needed, from_series
 from edgectl.control.problem import build_problem
 from edgectl.control.state import State
@@ -34,7 +35,7 @@ def read_feed(site: Site, file: str, names: tuple[str, ...]) -> Series | None:
 def on_slots(site: Site, series: Series, start_s: int, slots: int, prices: Series | None) -> Series:
     """The series on the site's slots. Its own prices win over those of the tariff's file."""
     columns = prices.cut(start_s, site.slot_s, slots).columns if prices else {}
-    columns |= series.cut(start_s, site.slot_s, slots).columns
+    columns |= as_household(site, series.cut(start_s, site.slot_s, slots)).columns
     if not site.needs_outside_c:
         columns.pop("outside_c", None)  # so that a gap in it is no obstacle
     return Series(start_s, site.slot_s, slots, columns)

@@ -1,12 +1,11 @@
 """One GPIO line, through the kernel's character device."""
 
-import importlib
 from collections.abc import Collection
 from typing import Any
 
 from edgectl.devices.base import Found, Unreachable
 from edgectl.devices.modbus import why_not_open
-from edgectl.errors import InputError
+from edgectl.extras import import_extra
 from edgectl.profiles.schema import Point
 
 
@@ -14,10 +13,7 @@ class GpioUnit:
     """A relay's line is taken as it is, and driven only by the first write, so that a restart does not blink it."""
 
     def __init__(self, chip: str, line: int, *, is_input: bool) -> None:
-        try:
-            self._gpiod: Any = importlib.import_module("gpiod")
-        except ImportError:
-            raise InputError("GPIO needs the gpiod package. Run pip install '.[gpio]' in the checkout.") from None
+        self._gpiod: Any = import_extra("gpiod", "gpio", "GPIO")
         self._chip, self._line, self._is_input = chip, line, is_input
         self._request: Any = None
         self.measured_s = 0.0

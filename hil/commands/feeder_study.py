@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edgectl.cli.feeder.shared import add_feeder
-from edgectl.cli.flags import add_workers, day, number, whole
+from edgectl.cli.flags import add_workers, day, number, whole, zone
 from edgectl.cli.output import add_output, print_json, print_table, progress, write_report
 from edgectl.errors import InputError
 
@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--homes-per-bus", type=_span, metavar="N[-M]", help="a number, or a range to draw from (default: the file's)")
     add("--sample", type=_sample, default=16, metavar="N|all", help="how many homes to simulate (default: 16)")
     add("--traces", type=Path, nargs="+", metavar="FILE", help="real load and PV (default: generated homes)")
-    add("--timezone", default="UTC", metavar="TZ", help="the traces' clock (default: UTC)")
+    add("--timezone", type=zone, default="UTC", metavar="TZ", help="the traces' clock (default: UTC)")
     add("--pv-kwh", type=number(1, 200), default=16.0, metavar="KWH", help="the mean daily PV yield (default: 16)")
     add("--no-curtailment", action="store_true", help="PV cannot be held back, as in the paper")
     add("--seed", type=whole(0, 2**32), default=1, metavar="N", help="of all that is drawn (default: 1)")
@@ -107,21 +107,15 @@ def _street(arguments: argparse.Namespace) -> "Street":
     import numpy as np
 
     from edgectl.feeder.network import read_feeder
-    from edgectl.site.fields import WrongValue
-    from edgectl.site.schema import Identity
     from hil.study.street import Recipe, populate
     from hil.study.traces import Calendar, real
 
-    try:
-        Identity(timezone=arguments.timezone)
-    except WrongValue as error:
-        raise InputError(f"{str(error).replace('`timezone`', '--timezone')}.") from None
     if arguments.traces and not arguments.first_day:
         raise InputError("--traces needs the day on which to start. Add --from, like --from 2012-10-01.")
     first_day = arguments.first_day or _GENERATED_FROM
     if not 1972 <= first_day.year < 2200:
         raise InputError(f"--from: {first_day} is out of range. Choose a day from 1972 to 2199.")
-    calendar = Calendar(first_day, arguments.days, 60 * arguments.slot_minutes, arguments.timezone)
+    calendar = Calendar(first_day, arguments.days, 60 * arguments.slot_minutes, arguments.timezone.key)
     feeder = read_feeder(arguments.feeder, arguments.kv, arguments.slack_pu, ["homes"] * (not arguments.homes_per_bus))
     if arguments.homes_per_bus:
         lowest, highest = arguments.homes_per_bus

@@ -147,7 +147,6 @@ def test_dask_gives_the_same_results_as_the_pool(capsys, dask_scheduler):
     [
         ("--traces examples/synthetic_days.csv", "Add --from"),
         ("--traces examples/synthetic_days.csv --from 2026-04-15", "the study needs 14 days before 2026-04-15"),
-        ("--timezone Mars/Olympus", "--timezone"),
         ("--from 0001-01-01", "out of range"),
         ("--homes-per-bus 1000 --sample all --days 30", "past the limit"),
     ],

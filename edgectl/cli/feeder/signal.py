@@ -6,10 +6,10 @@ import time
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+from zoneinfo import ZoneInfo
 
 from edgectl.cli.feeder.shared import add_feeder
-from edgectl.cli.flags import number, whole
+from edgectl.cli.flags import number, whole, zone
 from edgectl.cli.output import add_output, print_json, print_table, write_report
 from edgectl.errors import InputError
 
@@ -32,7 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--from", dest="start", type=_time, metavar="TIME", help="when the one state begins (default: now)")
     add("--minutes", type=whole(1, 9 * 1440), metavar="M", help="how long the one state lasts (default: 60)")
-    add("--timezone", type=_zone, metavar="ZONE", help="such as Europe/Vienna; for times with no offset, and output")
+    add("--timezone", type=zone, metavar="ZONE", help="such as Europe/Vienna; for times with no offset, and output")
     add("--eta", type=number(0, 1e9), default=ETA, help="price per kWh for each pu/kW (default: %(default)g)")
     add("--matrix", action="store_true", help="add every bus's sensitivity to every other to the JSON")
     add("--out", type=_json_path, metavar="FILE.json", help="write the JSON object to a file")
@@ -140,13 +140,6 @@ def _time(text: str) -> datetime:
     except ValueError:
         pass
     raise argparse.ArgumentTypeError(f"{text!r} is not a time; write it like 2026-06-21T10:00+02:00")
-
-
-def _zone(text: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(text)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time zone; write it like Europe/Vienna") from None
 
 
 def _json_path(text: str) -> Path:

@@ -5,9 +5,8 @@ import math
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from edgectl.cli.flags import add_workers, day, number, whole
+from edgectl.cli.flags import add_workers, day, number, whole, zone
 from edgectl.cli.output import add_output, print_json, print_table, progress, write_report
 from edgectl.errors import InputError
 
@@ -28,7 +27,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--min-on-minutes", type=minutes, default=90, metavar="M", help="the shortest supply (default: 90)")
     add("--min-off-minutes", type=minutes, default=30, metavar="M", help="the shortest pause (default: 30)")
     add("--slot-minutes", type=int, choices=SLOT_MINUTES, help="the step (default: that of the coarsest file)")
-    add("--timezone", type=_zone, default="UTC", metavar="ZONE", help="whose midnight ends a day (default: UTC)")
+    add("--timezone", type=zone, default="UTC", metavar="ZONE", help="whose midnight ends a day (default: UTC)")
     size = parser.add_mutually_exclusive_group().add_argument
     size("--battery-kwh", type=kwh, metavar="KWH", help="a battery of this usable capacity in each home")
     size("--shared-battery-kwh", type=kwh, metavar="KWH", help="one battery for all")
@@ -88,10 +87,3 @@ def _battery(arguments: argparse.Namespace) -> "Battery | None":
     if traits:
         raise InputError("the battery has no size. Add --battery-kwh or --shared-battery-kwh.")
     return None
-
-
-def _zone(text: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(text)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time zone; write it like Europe/Vienna") from None

@@ -1,0 +1,77 @@
+"""Give the daemon a history from your own file, so that its first day is well forecast."""
+
+import argparse
+import os
+import time
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from edgectl.cli.output import add_output, add_site, print_json
+from edgectl.cli.state_dir import add_state_dir, find_state_dir
+from edgectl.errors import InputError, RunError
+
+if TYPE_CHECKING:
+    from edgectl.series.series import Series
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_site(parser)
+    parser.add_argument("file", type=Path, metavar="FILE", help="a meter export, or a series of load and PV")
+    add_state_dir(parser)
+    add_output(parser, report=False)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    import numpy as np
+
+    from edgectl.control.metered import is_metered
+    from edgectl.control.seed import seed_from
+    from edgectl.series.clock import DAY_S, slot_start_s
+    from edgectl.series.reader import read_series
+    from edgectl.site.reader import read_site
+
+    site = read_site(arguments.site)
+    trace = read_series(arguments.file, site.zone, site.slot_s, site.load_columns)
+    if "load_kw" not in trace.columns and not is_metered(trace):
+        raise InputError(f"{arguments.file}: it has neither a meter's import nor load_kw. See edgectl data.")
+    seed = seed_from(site, trace, slot_start_s(time.time(), site.slot_s, site.zone))
+    if np.isnan(seed.series.columns["load_kw"]).all():
+        raise InputError(f"{arguments.file}: its last eight weeks before today hold no values. Check its dates.")
+    folder = find_state_dir(arguments, Path.exists)
+    days = _store(folder, seed.series) * site.slot_s / DAY_S
+    if arguments.json:
+        print_json({"days": days, "weeks_moved": seed.weeks_moved, "columns": list(seed.series.columns)})
+    elif days:
+        moved = f", moved on by {seed.weeks_moved} weeks," * bool(seed.weeks_moved)
+        print(f"Added {days:.1f} days of {' and '.join(seed.series.columns)}{moved} to the history in {folder}.")
+    else:
+        print(f"The history in {folder} has those days already, and was left as it is.")
+
+
+def _store(folder: Path, series: "Series") -> int:
+    """Only where nothing was measured. Returns how many slots that is."""
+    import sqlite3
+
+    import numpy as np
+
+    from edgectl.daemon.store import Store
+
+    store = Store(folder)
+    try:
+        empty = np.ones(series.rows, bool)
+        for name, values in store.history(series.start_s, series.end_s).columns.items():
+            empty &= name not in series.columns or np.isnan(values.reshape(series.rows, -1)).all(axis=1)
+        slots = np.flatnonzero(empty & ~np.isnan(series.columns["load_kw"])).tolist()
+        rows = [
+            (series.start_s + n * series.step_s, {k: float(x[n]) for k, x in series.columns.items()}) for n in slots
+        ]
+        if rows:
+            store.save(rows, series.step_s)
+    except (sqlite3.Error, OSError) as error:
+        raise RunError(f"{folder}: cannot write the history ({error}).") from None
+    finally:
+        store.close()
+        if os.geteuid() == 0:  # under sudo, the service must still be able to write its files
+            for path in folder.iterdir():
+                os.chown(path, folder.stat().st_uid, folder.stat().st_gid, follow_symlinks=False)
+    return len(rows)

@@ -1,0 +1,1 @@
+"""From a meter export and prices to the bill today, and the bill with edgectl."""

@@ -1,0 +1,91 @@
+import json
+from datetime import UTC, datetime, timedelta
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from edgectl.cli.main import main
+
+START = datetime(2026, 1, 27, tzinfo=UTC)
+DAYS = 8
+HOUR = np.arange(DAYS * 96) // 4 % 24
+RATES = ["--buy", "0.4", "--rate", "00:00-06:00", "0.1"]
+BUY = np.where(HOUR < 6, 0.1, 0.4)
+
+
+def write(path, step_minutes=15, **columns):
+    lines = [",".join(["time", *columns])]
+    for row, values in enumerate(zip(*columns.values(), strict=True)):
+        time = (START + timedelta(minutes=row * step_minutes)).isoformat()
+        lines.append(",".join([time, *("" if np.isnan(value) else f"{value:.6f}" for value in values)]))
+    path.write_text("\n".join(lines))
+    return str(path)
+
+
+def answer_of(capsys, *words):
+    assert main(["savings", *map(str, words), "--workers", "1", "--json"]) == 0
+    return json.loads(capsys.readouterr().out)
+
+
+def test_todays_bill_is_the_meters_to_the_cent_and_a_battery_of_no_size_saves_nothing(capsys, tmp_path):
+    random = np.random.default_rng(1)
+    import_kw, export_kw = random.exponential(0.5, (2, len(HOUR))).round(3)  # both at once, as under passing clouds
+    meter = write(tmp_path / "m.csv", import_kw=import_kw, export_kw=export_kw)
+    answer = answer_of(capsys, meter, "--timezone", "UTC", *RATES, "--sell", 0.05, "--battery-kwh", 0.1)
+    assert answer["cost_today"] == approx((import_kw @ BUY - 0.05 * export_kw.sum()) / 4)
+    assert (answer["import_kwh"], answer["export_kwh"]) == approx((import_kw.sum() / 4, export_kw.sum() / 4))
+    assert [(month["month"], month["days"]) for month in answer["months"]] == [("2026-01", 5), ("2026-02", 3)]
+    assert 0 <= answer["saving"] < DAYS * 12 * 0.09 * 0.35  # at most a full cycle every two hours
+
+
+def test_import_alone_is_enough_and_the_saving_is_that_of_one_cycle_a_night(capsys, tmp_path):
+    meter = write(tmp_path / "m.csv", import_kw=np.ones(len(HOUR)))
+    answer = answer_of(capsys, meter, "--timezone", "UTC", *RATES, "--report", tmp_path / "s.html")
+    assert answer["cost_battery_alone"] == approx(answer["cost_today"])
+    assert answer["saving"] == approx(DAYS * 9 * (0.95 * 0.4 - 0.1 / 0.95), rel=0.05)
+    assert answer["saving_per_year"] == approx(answer["saving"] * 365 / DAYS)
+    assert "new battery of 10 kWh" in (tmp_path / "s.html").read_text()
+
+
+def test_market_prices_get_markup_and_tax_and_days_with_gaps_are_left_out(capsys, tmp_path):
+    import_kw, price = np.ones(len(HOUR)), np.linspace(-0.05, 0.3, 24 * 7).round(4)
+    import_kw[96 * 2 + 5] = np.nan
+    files = write(tmp_path / "m.csv", import_kw=import_kw), "--prices", write(tmp_path / "p.csv", 60, price=price)
+    answer = answer_of(capsys, *files, "--timezone", "UTC", "--markup", 0.1, "--tax", 0.2, "--sell", "market")
+    assert answer["days"] == 6
+    assert answer["cost_today"] == approx(((np.delete(price, slice(48, 72)) + 0.1) * 1.2).sum())
+    assert "1 days with gaps are left out of all bills." in answer["notes"]
+
+
+def test_a_sites_appliance_is_moved_and_not_counted_twice(capsys, tmp_path):
+    meter = write(tmp_path / "m.csv", import_kw=0.3 + 3.0 * np.isin(HOUR, (18, 19)))
+    (tmp_path / "site.toml").write_text(
+        '[site]\ntimezone = "UTC"\nslot_minutes = 60\n[tariff]\n'
+        'buy = [{ price = 0.4 }, { price = 0.1, window = "00:00-06:00" }]\n'
+        '[[load]]\nname = "boiler"\nkind = "switched"\npower_kw = 3\nenergy_kwh = 6\n'
+    )
+    answer = answer_of(capsys, meter, "--site", tmp_path / "site.toml")
+    assert answer["saving"] == approx(DAYS * 6 * (0.4 - 0.1), rel=1e-3)
+    assert answer["missed_deadlines"] == 0
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        ("m.csv --buy 0.3", "Add --timezone"),
+        ("m.csv --timezone UTC", "either --prices FILE, or --buy"),
+        ("m.csv --timezone UTC --buy 0.3 --tax 0.2", "go with a market's --prices"),
+        ("m.csv --timezone UTC --buy 0.3 --rate night 0.1", "is not a window"),
+        ("p.csv --timezone UTC --buy 0.3", "it holds no import or load"),
+        ("m.csv --timezone UTC --prices p.csv", "and the prices from 2026-01-27T00:00+00:00 to 2026-01-27T05:00"),
+        ("m.csv --timezone UTC --buy 0.3 --from 2030-01-01", "no whole day from 2030-01-01 on"),
+        ("m.csv --site s.toml --buy 0.3", "--buy is the site file's to say"),
+    ],
+)
+def test_bad_input_is_named(capsys, tmp_path, monkeypatch, flags, cause):
+    monkeypatch.chdir(tmp_path)
+    write(tmp_path / "m.csv", import_kw=np.ones(len(HOUR)))
+    write(tmp_path / "p.csv", 60, price=np.ones(5))
+    assert main(["savings", *flags.split()]) == 2
+    assert cause in capsys.readouterr().err
