@@ -93,7 +93,11 @@ def _name(option: Answer) -> str:
 
 
 def payback_notes(answer: Answer) -> list[str]:
-    best, options, stretches = answer["recommended"], answer["options"], answer["stretches"]
+    return _verdict(answer) + _method(answer)
+
+
+def _verdict(answer: Answer) -> list[str]:
+    best, options = answer["recommended"], answer["options"]
     if best["pays"]:
         worth = f"{_money(best['npv'])} {answer['currency']}".strip()
         notes = [f"Buy {_name(best)}: it pays back in {_payback(best)}, and its net present value is {worth}."]
@@ -111,9 +115,13 @@ def payback_notes(answer: Answer) -> list[str]:
         notes.append(f"Days left out for gaps in the data: {len(missing)}, the first on {missing[0]['day']}.")
     if len({one["missed_deadlines"] for one in options}) > 1:
         notes.append("The purchases miss different numbers of deadlines, so their bills are not for the same work.")
+    return notes
+
+
+def _method(answer: Answer) -> list[str]:
+    stretches = answer["stretches"]
     sampled = f"{sum(one['days'] for one in stretches)} of them, in {len(stretches)} stretches"
     return [
-        *notes,
         f"Savings are on the home as it is under edgectl, whose year costs {_money(answer['cost_per_year'])}.",
         f'Simulated: perfect knowledge ("at most") on {answer["days"]} days from {answer["first_day"]},'
         f" and the real controller on {sampled}.",
@@ -143,7 +151,6 @@ def payback_page(name: str, answer: Answer, flows: Sequence[Sequence[float]], te
     }
     leading = sorted(range(1, len(options)), key=lambda at: (options[at] is not best, -options[at]["npv"]))[:4]
     cash = {_name(options[at]): flows[at] for at in leading}
-    verdict, *notes = payback_notes(answer)
     parts = [
         figures(cards),
         curves("Net present value", unit, x_label, sizes, npv),
@@ -152,6 +159,6 @@ def payback_page(name: str, answer: Answer, flows: Sequence[Sequence[float]], te
         curves("Discounted cash, summed up", unit, "years after the purchase", range(len(flows[0])), cash),
         table("Purchases", option_rows(answer)),
         table("Terms", terms),
-        section("How to read this", " ".join(notes)),
+        section("How to read this", " ".join(_method(answer))),
     ]
-    return page(f"What to buy for {name}", verdict, parts)
+    return page(f"What to buy for {name}", " ".join(_verdict(answer)), parts)

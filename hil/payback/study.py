@@ -48,7 +48,7 @@ def study(home: Home, offer: Offer, stretches: list[Stretch], spread: Spread = m
     days = np.array([stretch.days for stretch in stretches])
     real = perfect + lost.sum(axis=1) * _YEAR_DAYS / days.sum()
     expected, bound = real[0] - real, np.append(0, real[0] - perfect[1:])
-    savings = Savings(expected, bound, _deviations(lost[0] - lost, days, home.days))
+    savings = Savings(expected, bound, deviations(lost[0] - lost, days, home.days))
     answer = appraise(offer, savings)
     for option, count in zip(answer["options"], missed.tolist(), strict=True):
         option["missed_deadlines"] = count
@@ -66,7 +66,7 @@ def study(home: Home, offer: Offer, stretches: list[Stretch], spread: Spread = m
     }, savings
 
 
-def _deviations(gains: Floats, days: Floats, all_days: int) -> Floats:
+def deviations(gains: Floats, days: Floats, all_days: int) -> Floats:
     """As for the ratio of two sums over a random sample, drawn without putting back."""
     count, free = len(days), len(days) - 1
     residuals = gains - np.outer(gains.sum(axis=1), days / days.sum())
