@@ -5,6 +5,7 @@ import logging
 import math
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 
 import msgspec
@@ -135,7 +136,7 @@ class Membership:
     async def _bid(self, quote: wire.Quote) -> None:
         offered_kw = self._offered_kw
         try:
-            problem = self._problem or self._controller.problem()
+            problem = self._problem or self._posed()
             if problem.start_s != quote.start_s:
                 raise RunError("it has not read its devices in this slot")
             self._problem, loop = problem, asyncio.get_running_loop()
@@ -147,6 +148,13 @@ class Membership:
             return
         offered_kw[quote.id] = bid.import_kw
         self._send(bid)
+
+    def _posed(self) -> Problem:
+        """The home must not lend what it is using already, whatever the forecast says."""
+        problem = self._controller.problem()
+        must_run_kw = problem.must_run_kw.copy()
+        must_run_kw[:, 0] = must_run_kw[:, 0].clip(self._controller.must_run_kw or 0)
+        return replace(problem, must_run_kw=must_run_kw)
 
     def _read(self) -> Lent:
         try:

@@ -5,6 +5,7 @@ import json
 import random
 import subprocess
 import sys
+from functools import partial
 
 import msgspec
 import numpy as np
@@ -14,17 +15,22 @@ from pytest import approx
 from edgectl.community.live import wire
 from edgectl.community.live.bidding import bid_for
 from edgectl.community.live.book import Book
+from edgectl.community.live.calls import Calls
 from edgectl.community.live.holding import Holding
 from edgectl.community.live.roster import read_roster
 from edgectl.community.live.rounds import Round, agree
 from edgectl.community.live.shares import share_out
+from edgectl.community.offer import Ask
 from edgectl.control.controller import Controller
 from edgectl.control.snapshot import MeterReading, Snapshot
 from edgectl.control.state import State
 from edgectl.daemon.membership import FILE_NAME, Membership
+from edgectl.daemon.topics import topic
+from edgectl.devices.mqtt import MqttLink
 from edgectl.errors import InputError
 from edgectl.forecast.history import History
 from edgectl.site.reader import read_site
+from edgectl.site.schema import Mqtt
 from tests.homes import EXAMPLES, HEATER, at, edgectl, make_problem, make_site
 
 SLOT_S, LEASE = 900, 3
@@ -166,6 +172,55 @@ def test_like_homes_take_turns_whatever_the_third_does(third):
     assert need_kw.sum(axis=0).max() <= 5 and need_kw.sum(axis=1) == approx([5] * 3)
     assert (asked.count("c") == 1) == (third == "silent")
     assert max(map(asked.count, "abc")) < 20
+
+
+def test_an_agreement_that_is_as_good_as_any_is_kept():
+    problem = heater_problem()
+
+    def canvass(asks, scale):
+        return {
+            n: bid_for(problem, quote(x.price, scale, None if x.cap_kw is None else list(x.cap_kw)), 1)
+            for n, x in asks.items()
+        }
+
+    first = dict.fromkeys("ab", bid_for(problem, quote([0] * 4), 1))
+    for turns in ([0, 1], [1, 0], [3, 2]):
+        before_kw = dict(zip("ab", 0.5 + 3 * np.eye(4)[turns], strict=True))
+        bids = agree(Round(first, np.full(4, 5.0), 1, before_kw), canvass)
+        taken = [np.argmax(bids[name].import_kw) for name in "ab"]
+        assert sorted(taken) == [0, 1] and (taken == turns or turns == [3, 2])
+
+
+def test_bad_answers_over_a_broker_are_named_and_spoil_no_good_one(mosquitto):
+    async def canvass():
+        roster, link = (
+            read_roster(EXAMPLES / "live/community.toml"),
+            MqttLink(Mqtt(url=f"mqtt://127.0.0.1:{mosquitto.port}")),
+        )
+        calls = Calls(roster, link, topic)
+        calls.book = Book("street", roster.fallback_kw, SLOT_S, 0)
+
+        def answer(name, payload, _retained):
+            bid = {"kind": "bid", "version": 1, "id": json.loads(payload)["id"], "cost": 1, "price_scale": 1}
+            own = {
+                "ash": {"import_kw": [1, 2]},
+                "beech": {"import_kw": [1]},
+                "cedar": {"kind": "refusal", "reason": "a\nb"},
+            }
+            for edit in ({"import_kw": [7, 7], "id": "stale"}, {"import_kw": [np.nan] * 2}, own[name]):
+                link.publish(topic(name, wire.FROM_MEMBER), json.dumps(bid | edit))
+
+        for name in roster.fallback_kw:
+            link.subscribe(topic(name, wire.TO_MEMBER), partial(answer, name))
+        link.start()
+        await link.wait_until_connected(120)
+        bids = await calls.canvass(0, dict.fromkeys(roster.fallback_kw, Ask(0, np.zeros(2))), 0, 120)
+        assert {name: bid.import_kw for name, bid in bids.items()} == {"ash": [1, 2]}
+        assert (calls.faults["beech"], calls.faults["cedar"]) == ("its offer has 1 slots, not 2", "a?b")
+        await link.close()
+        assert not await calls.canvass(0, {"ash": Ask(0, np.zeros(2))}, 0, 0.01) and "in time" in calls.faults["ash"]
+
+    asyncio.run(canvass())
 
 
 def test_no_price_or_cap_makes_a_home_give_up_its_task():

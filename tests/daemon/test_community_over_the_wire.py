@@ -20,8 +20,8 @@ def load(name, coil, power_kw, minutes, windows):
 def street(*, opted_in):
     """The charger runs only on room that a neighbour lends. The boiler fits the fallback share."""
     loads = [
-        load("charger", 0, 3.5, 14, ["00:00-00:45", "00:45-01:30"]),
-        load("boiler", 1, 2, 14, ["00:00-00:45", "02:00-02:15"]),
+        load("charger", 0, 3.5, 12, ["00:00-00:45", "00:45-01:30"]),
+        load("boiler", 1, 2, 12, ["02:00-02:15"]),
     ]
     tables = {"load": loads, "planner": {"scenarios": 2, "horizon_hours": 3}}
     tables |= {"community": {"name": "street", "fallback_kw": FALLBACK_KW}} if opted_in else {}
@@ -42,7 +42,7 @@ def highest_kw(street, clock):
 def test_homes_that_do_not_opt_in_break_the_limit():
     with street(opted_in=False) as alone:
         alone.start_daemons()
-        assert highest_kw(alone, "00:03") == approx(3 * (0.4 + 3.5 + 2), abs=0.1)
+        assert highest_kw(alone, "00:03") == approx(3 * (0.4 + 3.5), abs=0.1)
         assert status(alone.homes["ash"])["community"] is None
 
 
@@ -75,7 +75,7 @@ def test_three_daemons_keep_the_limit_and_outlive_a_member_and_the_coordinator(m
         alive = [home for home in (ash, beech, cedar) if home.daemon]
         for home in alive:
             record, shown = home.record(), status(home)
-            assert record.missed_deadlines == 0 and record.load_kw["boiler"][8] > 1.8
+            assert record.missed_deadlines == 0 and record.load_kw["boiler"][8] > 1.5
             assert shown["community"] == {
                 "name": "street",
                 "allowance_kw": FALLBACK_KW,

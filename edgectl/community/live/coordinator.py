@@ -42,6 +42,7 @@ class Coordinator:
         self._roster, self._mqtt, self._clock, self._timeout_s = roster, mqtt, clock, timeout_s
         self._calls, self._state_topic = Calls(roster, mqtt, topic), topic(roster.settings.name, "coordinator/state")
         self._wanted: dict[str, tuple[Floats, str]] = {}  # with the offer that it is built on
+        self._agreed: dict[str, Bid] = {}
         self._over_kw: Floats = np.zeros(0)
         self._state: dict[str, Any] = {}
         self._deadline_s, self._fault = 0.0, ""
@@ -100,14 +101,15 @@ class Coordinator:
         reserved_kw = sum((kw for name, kw in held_kw.items() if name not in first), np.zeros(slots))
         is_frozen = np.isinf(reserved_kw)  # nothing can change hands while a home may hold any of it
         room_kw = np.where(is_frozen, sum(held_kw[name] for name in first), np.maximum(limit_kw - reserved_kw, 0))
-        terms = Round(dict(sorted(first.items())), room_kw, roster.slot_s / 3600)
+        before_kw = {name: np.roll(bid.import_kw, -1) for name, bid in self._agreed.items()}
+        terms = Round(dict(sorted(first.items())), room_kw, roster.slot_s / 3600, before_kw)
         try:
             bids = await asyncio.to_thread(
                 agree, terms, lambda *ask: asyncio.run_coroutine_threadsafe(canvass(*ask), loop).result()
             )
         finally:
             self._deadline_s = 0  # on a stop, the thread then waits for nobody
-        need_kw = np.array([bid.import_kw for bid in bids.values()])
+        self._agreed, need_kw = bids, np.array([bid.import_kw for bid in bids.values()])
         shares_kw = share_out(need_kw, np.array([roster.fallback_kw[name] for name in bids]), room_kw)
         for (name, bid), share_kw in zip(bids.items(), shares_kw, strict=True):
             self._wanted[name] = np.where(is_frozen, held_kw[name], share_kw), bid.id

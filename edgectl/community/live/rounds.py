@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from edgectl.series.series import Floats
 
 _MOST_ROUNDS, _CAPS_EACH = 6, 3
 _PLANNED_SHARE = 0.95  # of the room; the rest is slack for the forecasts' errors
+_KEPT_SHARE = 0.98  # an earlier agreement may use this much before it is given up
 _NEGLIGIBLE_KWH = 0.05  # for each home, at the highest price
 _MOST_SCALE = 10  # times the median, so that one member's figure cannot drown the others' costs
 _MOST_COST = 1e6  # in prices
@@ -30,6 +31,7 @@ class Round:
     first: dict[str, Bid]  # at no price
     room_kw: Floats
     hours: float
+    before_kw: dict[str, Floats] = field(default_factory=dict)  # what was agreed a slot ago
 
 
 def agree(terms: Round, canvass: Canvass) -> dict[str, Bid]:
@@ -49,6 +51,7 @@ class _Rounds:
         scales = sorted(bid.price_scale for bid in terms.first.values())
         self._scale = min(scales[-1], _MOST_SCALE * scales[(len(scales) - 1) // 2])
         self._terms = Terms(_PLANNED_SHARE * terms.room_kw, terms.hours, np.ones(len(scales), int), self._scale)
+        self._round = terms
         self._bids: dict[Offer, Bid] = {}
         self._gone: set[str] = set()
 
@@ -60,7 +63,21 @@ class _Rounds:
         choice.improve(master.mix().cost + tolerance, _CAPS_EACH * count)
         if choice.excess_kw.any():
             choice.recombine(tolerance)
-        return {self._names[master.owners[at]]: self._bids[master.offers[at]] for at in choice.homes}
+        offers = [master.offers[at] for at in sorted(choice.homes, key=master.owners.__getitem__)]
+        if self._round.before_kw.keys() >= set(self._names):
+            offers = self._steadier(offers, tolerance)
+        return {name: self._bids[offer] for name, offer in zip(self._names, offers, strict=True)}
+
+    def _steadier(self, new: list[Offer], tolerance: float) -> list[Offer]:
+        """The last agreement, if it is still about as good. Another one of equal cost would only switch relays."""
+        before_kw, zero = self._round.before_kw, np.zeros(len(self._round.room_kw))
+        old = self._inquire([Ask(member, zero, before_kw[name]) for member, name in enumerate(self._names)])
+        eased = replace(self._terms, limit_kw=_KEPT_SHARE * self._round.room_kw)
+
+        def cost(offers: list[Offer]) -> float:
+            return sum(offer.cost for offer in offers) + eased.fine(sum((offer.grid_kw for offer in offers), zero))
+
+        return old if cost(old) <= cost(new) + tolerance else new
 
     def _inquire(self, asks: list[Ask]) -> list[Offer]:
         """A member that fails once is not waited for again: its last bid stands for all further ones."""
