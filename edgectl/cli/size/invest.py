@@ -1,0 +1,39 @@
+"""Plan in which years to buy how much battery, for a site that pays the market price."""
+
+import argparse
+from pathlib import Path
+
+from edgectl.cli.output import add_output, print_json, print_table, progress, write_report
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="the study file (TOML): the data and the assumptions")
+    add_output(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from edgectl.errors import InputError
+    from edgectl.report.size_invest import advice, invest_page, totals, year_rows
+    from edgectl.sizing.invest.answer import summarise
+    from edgectl.sizing.invest.file import read_study
+    from edgectl.sizing.invest.plan import Investor
+    from edgectl.sizing.invest.scenarios import build_outlook
+
+    study = read_study(arguments.file)
+    outlook = build_outlook(study)
+    with progress("planning", 1 + sum(len(sweep.prices_per_kwh) for sweep in study.sweeps), "plan") as bar:
+        try:
+            investor = Investor(outlook.years, study.battery, study.study.discount_rate)
+        except InputError as error:
+            raise InputError(f"{arguments.file}: {error}") from None
+        answer = summarise(study, outlook, investor, bar.update)
+    if arguments.json:
+        print_json(answer)
+    else:
+        rows = year_rows(answer)
+        print_table(rows, ">" * len(rows[0]))
+        print()
+        print_table(totals(answer, study.study.currency), "<>")
+        print(f"\n{advice(answer)}", *(f"Note: {note}" for note in answer["notes"]), sep="\n")
+    if arguments.report:
+        write_report(arguments.report, invest_page(study, outlook, investor, answer))

@@ -1,0 +1,107 @@
+"""Habib's investment study on California's market of 2023. Nine Ausgrid homes, scaled up, stand in for the campus."""
+
+import argparse
+import os
+import tempfile
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edgectl.series.reader import read_series
+from edgectl.sizing.invest.file import read_study
+from edgectl.sizing.invest.scenarios import build_outlook
+from hil.benchmark.command import edgectl
+
+_HOMES = (13, 14, 20, 33, 35, 38, 39, 56, 69)
+_PEAK_KW, _PV_PEAK_KW, _GENERATOR_KW = 42_000, 10_000, 20_000
+_THESIS_PRICES = [117 + 6.5 * n for n in range(10)]
+_DEARER_PRICES = [200 + 50 * n for n in range(10)]
+_STUDY = """
+[study]
+name = "a stand-in for the campus"
+timezone = "America/Los_Angeles"
+currency = "USD"
+
+[market]
+price = {{ series = "{caiso}/eia_caiso_lmp_da_hr_zones_2023.csv.gz", column = "SP-15 LMP" }}
+demand = {{ series = "{caiso}/eia930_net_demand_2023.csv", growth = 0.02 }}
+solar = {{ series = "{caiso}/eia930_net_demand_2023.csv", growth = {growth} }}
+wind = {{ series = "{caiso}/eia930_net_demand_2023.csv", growth = {growth} }}
+
+[site]
+series = "homes.csv"
+timezone = "UTC" # keeps the hours of Sydney's wall clock
+summer_months = [11, 12, 1, 2, 3, 4]
+import_limit_kw = 45000
+generator_kw = {generator_kw}
+load_scale = {load_scale}
+pv_scale = {pv_scale}
+load_growth = 0.03
+pv_growth = 0.03
+
+[battery]
+price_per_kwh = 162.5
+price_decline = 0.2
+price_floor_per_kwh = 100
+round_trip_efficiency = 1
+
+[[sweep]]
+name = "a, towards 100"
+prices_per_kwh = {prices}
+price_decline = 0.2
+price_floor_per_kwh = 100
+
+[[sweep]]
+name = "b, 1% less a year"
+prices_per_kwh = {prices}
+price_decline = 0.01
+
+[[sweep]]
+name = "as b, from dearer prices"
+prices_per_kwh = {dearer}
+price_decline = 0.01
+"""
+
+
+def write_study(folder: Path, data: Path, renewable_growth: float) -> Path:
+    """The typical days peak where the campus's do."""
+    homes = [read_series(data / f"ausgrid/customer_{n:03}.csv.gz", ZoneInfo("UTC"), 1800) for n in _HOMES]
+    load_kw, pv_kw = (np.sum([home.columns[name] for home in homes], axis=0) for name in ("load_kw", "pv_kw"))
+    rows = zip(homes[0].times_s.astype("datetime64[s]"), load_kw, pv_kw, strict=True)
+    (folder / "homes.csv").write_text("time,load_kw,pv_kw\n" + "".join(f"{t},{a:.3f},{b:.3f}\n" for t, a, b in rows))
+    file = folder / "study.toml"
+    fixed = {"caiso": data.absolute() / "caiso", "prices": _THESIS_PRICES, "dearer": _DEARER_PRICES}
+
+    def write(**site: float) -> None:
+        file.write_text(_STUDY.format(growth=renewable_growth, **fixed, **site))
+
+    write(load_scale=1, pv_scale=1, generator_kw=0)
+    first = build_outlook(read_study(file)).years[0].problem
+    load_scale, pv_scale = _PEAK_KW / first.must_run_kw.max(), _PV_PEAK_KW / first.generation_kw.max()
+    write(load_scale=load_scale, pv_scale=pv_scale, generator_kw=_GENERATOR_KW)
+    return file
+
+
+def _children_cpu_s() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
+def measure(arguments: argparse.Namespace) -> list[list[str]]:
+    heading = "solar and wind growth|battery prices|cases that buy|first purchase, year|MWh bought|"
+    rows = [(heading + "pays below, first and last year|seconds|CPU seconds").split("|")]
+    for growth in (0.07, 0.0):
+        with tempfile.TemporaryDirectory() as folder:
+            file, before_s = write_study(Path(folder), arguments.material / "data", growth), _children_cpu_s()
+            timed = edgectl("size", "invest", file)
+        seconds = [f"{each:.1f}" for each in (timed.seconds, _children_cpu_s() - before_s)]
+        break_even = ", ".join(f"{timed.answer['years'][n]['break_even_per_kwh']:.0f}" for n in (0, -1))
+        for sweep in timed.answer["sweeps"]:
+            bought_kwh = [np.array(case["bought_kwh"]) for case in sweep["cases"] if case["verdict"] != "none"]
+            firsts = [np.flatnonzero(kwh)[0] + 1 for kwh in bought_kwh]
+            sums = [kwh.sum() / 1e3 for kwh in bought_kwh]
+            spans = [f"{min(each):.0f} to {max(each):.0f}" if each else "-" for each in (firsts, sums)]
+            share = f"{len(bought_kwh)} of {len(sweep['cases'])}"
+            rows.append([f"{growth:.0%}", sweep["name"], share, *spans, break_even, *seconds])
+    return rows
