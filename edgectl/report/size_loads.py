@@ -21,7 +21,7 @@ def unit_rows(problem: Problem, answer: dict[str, Any]) -> list[tuple[str, ...]]
     rows = [("unit", "size kW", "energy kWh", "starts", "min on minutes", "min off minutes")]
     for at, (unit, size_kw, use) in enumerate(zip(problem.units, answer["sizes_kw"], answer["units"], strict=True)):
         on, off = (f"{slots * answer['slot_minutes']:g}" for slots in (unit.shortest_run, unit.min_off_slots))
-        rows.append((str(at + 1), f"{size_kw:g}", f"{use['energy_kwh']:.1f}", str(use["starts"]), on, off))
+        rows.append((str(at + 1), f"{size_kw:.6f}", f"{use['energy_kwh']:.1f}", str(use["starts"]), on, off))
     return list(rows)
 
 
@@ -62,7 +62,7 @@ def loads_page(
         *_day_charts(trace, zone, problem, design),
     ]
     if problem.battery:
-        stored = [Line("stored", answer["battery_kwh"] / 2 + stored_kwh(problem, design))]
+        stored = [Line("stored", (answer["battery_kwh"] / 2 + stored_kwh(problem, design)).clip(0))]
         parts.append(chart("Battery", "kWh", trace.start_s, trace.step_s, zone, stored, "states"))
     subtitle = f"{trace.rows:,} slots of {answer['slot_minutes']:g} minutes from {local(trace.start_s, zone):%F}."
     return page(f"Load sizes for {name}", f"{subtitle} The schedule knows the PV in advance.", parts)

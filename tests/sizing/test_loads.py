@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
+from edgectl.sizing.loads import solve
 from edgectl.sizing.loads.analytic import under_arch
 from edgectl.sizing.loads.battery import capacity_kwh
 from edgectl.sizing.loads.problem import Problem, Unit
@@ -18,6 +19,14 @@ RULES = [
     (Unit(half_step=True), Unit(half_step=True)),
     (Unit(4, 2, True), Unit(1, 2, True)),
 ]
+
+
+@pytest.fixture
+def hurried(monkeypatch):
+    """What is promised for every trace must not depend on how long the search is."""
+    for name, effort in {"_SEARCH_VALUES": 1e6, "_BATTERY_MOVES": 1e6, "_MILP_SLOTS": 12, "_SEARCH_SLOTS": 60}.items():
+        monkeypatch.setattr(solve, name, effort)
+    monkeypatch.setattr(solve, "_BATTERY_SEARCH_SLOTS", 24)
 
 
 def obeys(shares, unit):
@@ -79,7 +88,7 @@ def cloudy_days(seed, days, slots=24):
 def test_analytic_method_reproduces_the_clear_day_of_the_thesis(sizes, utilisation):
     pv_kw = np.maximum(0.9903 * np.sin(0.006952 * np.arange(-226, 227) + 1.572), 0)
     design = size_loads(Problem(pv_kw, 60, (Unit(),) * len(sizes)), "analytic")["analytic"]
-    assert design.load_kw.sum() / pv_kw.sum() == pytest.approx(utilisation, abs=0.0015)
+    assert design.load_kw.sum() / pv_kw.sum() == pytest.approx(utilisation, abs=0.0005)
     assert design.sizes_kw == pytest.approx(sizes, abs=0.01)
 
 
@@ -132,11 +141,11 @@ def test_scheduling_in_groups_keeps_the_rules_and_claims_no_more(most_values):
         (cloudy_days(2, 8), (Unit(2, 2),) * 2),
         (np.full(60, 2.0), (Unit(),) * 3),
         (np.append(np.full(30, 0.01), 40), (Unit(),) * 2),
-        (cloudy_days(3, 2, 1440), (Unit(20, 10, True),)),
+        (cloudy_days(3, 1, 1440), (Unit(20, 10, True),)),
     ],
     ids=["cloudy", "minimum times", "constant", "one spike", "minutes"],
 )
-def test_every_method_is_real_and_the_search_is_best(pv_kw, units):
+def test_every_method_is_real_and_the_search_is_best(hurried, pv_kw, units):
     problem = Problem(pv_kw, 60 if len(pv_kw) > 1000 else 3600, units)
     designs = size_loads(problem, "search")
     for name in ("analytic", "ecls", "icls", "milp"):
@@ -168,7 +177,7 @@ def test_smallest_battery_matches_brute_force(units):
         assert capacity_kwh(problem, design) == pytest.approx(least_kwh, abs=1e-3)
 
 
-def test_battery_over_many_days_keeps_the_rules_and_beats_the_milp():
+def test_battery_over_many_days_keeps_the_rules_and_beats_the_milp(hurried):
     problem = Problem(cloudy_days(4, 6), 3600, (Unit(3, 2), Unit(2, 2)), battery=True)
     designs = size_loads(problem, "search")
     for design in designs.values():
