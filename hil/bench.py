@@ -22,12 +22,13 @@ from msgspec.structs import replace
 
 from edgectl.daemon.store import Store
 from edgectl.errors import RunError
+from edgectl.site.loads import Thermal
 from edgectl.site.offload import Offload
 from edgectl.site.reader import to_document
 from edgectl.site.schema import Site
 from edgectl.site.wiring import as_wired
 from hil import wiring
-from hil.broker import Broker
+from hil.broker import HOW_TO_GET_ONE, Broker
 from hil.endpoint import Endpoint
 from hil.house_file import house_of, write_series
 from hil.memory import rss_mb
@@ -78,7 +79,10 @@ class Bench:
                 self.broker = Broker(folder, self._broker_kind, outlives_ctrl_c=self._is_live)
                 stack.callback(self.broker.stop)
                 self.broker.start()
-            house = house_of(folder, self.replay, self.real) | {
+            self._stand_ins = stand_ins(self.replay.site, has_broker=bool(self.broker.port))
+            if not self.broker.port and (needy := self._needs_broker()):
+                raise RunError(f"{needy} needs an MQTT broker. To get one, {HOW_TO_GET_ONE}")
+            house = house_of(folder, self.replay, self._stand_ins, self.real) | {
                 "broker_port": self.broker.port,
                 "grace_s": self.grace_s,
             }
@@ -117,11 +121,17 @@ class Bench:
     ) -> None:
         self._cleanup.close()
 
+    def _needs_broker(self) -> str | None:
+        if self._timeout_s or self._is_live:
+            return "a bench with faults or in real time"
+        sensed = [load.name for load in self.replay.site.load if isinstance(load, Thermal)]
+        return next(map(repr, [*sensed, *(name for name, one in self._stand_ins.items() if one.device.on_mqtt)]), None)
+
     def _write_site(self) -> None:
         timeout_s = self._timeout_s or (
             3 if self._is_live else _PATIENCE_S
         )  # a busy machine must not look like a fault
-        simulated = {name: one for name, one in stand_ins(self.replay.site).items() if name not in self.real}
+        simulated = {name: one for name, one in self._stand_ins.items() if name not in self.real}
         devices = {name: one.at(self.ports, self.period_s, timeout_s) for name, one in simulated.items()}
         site = wiring.wired_site(self.replay, devices, self.broker.port, self.period_s)
         if offload := self.replay.site.offload:
@@ -226,6 +236,8 @@ class Bench:
     def record(self) -> Record:
         """As the simulator counted it."""
         report = self.ask_simulator(report=True)
+        if not self.broker.port:
+            report["missed_slots"] = None  # it counts the plans that it hears on MQTT
         log = {group: {name: np.array(x) for name, x in named.items()} for group, named in report.pop("log").items()}
         return Record(
             report.pop("cost"),

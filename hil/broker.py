@@ -1,4 +1,4 @@
-"""A throwaway MQTT broker on loopback: Mosquitto if it is installed, else amqtt."""
+"""A throwaway MQTT broker on loopback: Mosquitto if it is installed, else amqtt, else none."""
 
 import importlib.util
 import os
@@ -10,8 +10,10 @@ import time
 from pathlib import Path
 
 from edgectl.errors import RunError
+from edgectl.extras import install_command
 
 _START_PATIENCE_S = 60
+HOW_TO_GET_ONE = f"install Mosquitto, or add the extra `sim` with: {install_command('sim')}"
 
 
 def find_mosquitto() -> str | None:
@@ -26,16 +28,20 @@ def free_port() -> int:
 class Broker:
     def __init__(self, folder: Path, kind: str | None = None, *, outlives_ctrl_c: bool = False) -> None:
         self._group = 0 if outlives_ctrl_c else None
-        self.kind = kind or ("mosquitto" if find_mosquitto() else "amqtt")
+        self.kind = kind or (
+            "mosquitto" if find_mosquitto() else "amqtt" if importlib.util.find_spec("amqtt") else "none"
+        )
         if self.kind == "mosquitto" and not find_mosquitto():
             raise RunError("Mosquitto is not installed. Install it, or use --broker amqtt.")
         if self.kind == "amqtt" and not importlib.util.find_spec("amqtt"):
-            raise RunError("the bench needs a broker. Install Mosquitto, or run pip install '.[sim]' in the checkout.")
+            raise RunError(f"--broker amqtt needs the extra `sim`. Add it with: {install_command('sim')}")
         self._folder, self.port = folder, 0
         self._process: subprocess.Popen[bytes] | None = None
 
     def start(self) -> None:
-        """A second start takes the port of the first."""
+        """A second start takes the port of the first. With no broker the port stays 0."""
+        if self.kind == "none":
+            return
         for _ in range(5):  # another process may take a free port before we do
             port = self.port or free_port()
             with (self._folder / "broker.log").open("wb") as log:

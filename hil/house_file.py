@@ -15,7 +15,7 @@ from edgectl.series.series import Series
 from edgectl.site.loads import Adjustable, Car, Load, Program, TaskLoad, Thermal
 from edgectl.site.schema import Site
 from hil.replay import Replay
-from hil.stand_ins import stand_ins
+from hil.stand_ins import StandIn
 
 OUTSIDE_TOPIC = "sim/outside"
 
@@ -29,10 +29,10 @@ def write_series(path: Path, series: Series, site: Site) -> None:
             writer.writerow([stamp(time_s, site.zone), *cells])
 
 
-def house_of(folder: Path, replay: Replay, real: Collection[str]) -> dict[str, Any]:
+def house_of(folder: Path, replay: Replay, stand_ins: dict[str, StandIn], real: Collection[str]) -> dict[str, Any]:
     """The house file's content, without the `real` assets. Its trace is written into the folder."""
     site, period, actual = replay.site, replay.period, replay.actual
-    endpoints = {name: one.endpoint for name, one in stand_ins(site).items()}
+    endpoints = {name: one.endpoint for name, one in stand_ins.items()}
     columns = {name: values for name, values in actual.items() if name not in site.load_columns}
     house: dict[str, Any] = {
         "trace": "trace.csv",

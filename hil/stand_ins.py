@@ -53,7 +53,7 @@ class StandIn:
         return replace(device, url=url, timeout_seconds=timeout_s, gap_seconds=0)
 
 
-def stand_ins(site: Site) -> dict[str, StandIn]:
+def stand_ins(site: Site, *, has_broker: bool = True) -> dict[str, StandIn]:
     dimming = site.grid.dimming
     wanted: list[tuple[str, RoleName, Device]] = [("grid", "meter", _simulated(site.grid.device, "meter", "grid"))]
     wanted += [("dimming", "signal", _simulated(dimming.device, "signal", "dimming"))] if dimming else []
@@ -63,7 +63,7 @@ def stand_ins(site: Site) -> dict[str, StandIn]:
         (x.name, "generator", _simulated(x.device, "generator", f"pv{n}")) for n, x in enumerate(site.generators)
     ]
     wanted += [(x.name, "battery", _simulated(x.device, "battery", f"battery{n}")) for n, x in enumerate(site.battery)]
-    wanted += [(x.name, "load", _simulated_load(x, n)) for n, x in enumerate(site.load)]
+    wanted += [(x.name, "load", _simulated_load(x, n, has_broker)) for n, x in enumerate(site.load)]
     return {name: StandIn(name, role, one, "" if one.on_mqtt else str(one.address)) for name, role, one in wanted}
 
 
@@ -84,12 +84,12 @@ def _simulated(device: Device | None, role: RoleName, label: str) -> Device:
     return Device(profile="sunspec", url=_NOWHERE.format(label), unit=_METER_UNIT if role == "meter" else 1)
 
 
-def _simulated_load(load: Load, index: int) -> Device:
-    """With no device of its own, relays take turns between MQTT and Modbus."""
+def _simulated_load(load: Load, index: int, has_broker: bool) -> Device:
+    """With no device of its own, relays take turns between MQTT, if there is a broker, and Modbus."""
     if load.device and _has_counterpart(load.device, "load"):
         return _simulated(load.device, "load", f"load{index}")
     if not isinstance(load, Switched | Program) and not (isinstance(load, Thermal) and not load.modulating):
         return Device(profile="mqtt", topic=f"sim/load{index}")
-    if index % 2 or load.device:
+    if index % 2 or load.device or not has_broker:
         return Device(profile="coil", url=_NOWHERE.format("relays"), coil=index)
     return Device(profile="tasmota", topic=f"load{index}")

@@ -55,7 +55,7 @@ def wired_site(replay: Replay, devices: dict[str, Device], broker_port: int, per
         tariff=replace(site.tariff, series="prices.csv" * bool(replay.prices), feed=None),
         control=replace(site.control, period_seconds=period_s),
         weather=weather,
-        mqtt=Mqtt(url=f"mqtt://127.0.0.1:{broker_port}"),
+        mqtt=Mqtt(url=f"mqtt://127.0.0.1:{broker_port}") if broker_port else None,
         web=None,
         offload=None,
         community=None,

@@ -93,8 +93,10 @@ else
     echo "    sudo systemctl enable --now edgectl"
 fi
 
-# A solve endpoint starts its workers from its own release.
-[ ! -e "$root/etc/systemd/system/edgectl-serve.service" ] || systemctl try-restart edgectl-serve
+# These run from the old release, which is about to go.
+for unit in edgectl-serve edgectl-community; do
+    [ ! -e "$root/etc/systemd/system/$unit.service" ] || systemctl try-restart "$unit"
+done
 
 # Only now, as the old daemon ran from one of them.
 find "$prefix/releases" -mindepth 1 -maxdepth 1 ! -name "$name" -exec rm -rf {} +

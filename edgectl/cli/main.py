@@ -11,7 +11,7 @@ from edgectl.cli.menu import COMMANDS, listing, module_of
 from edgectl.errors import InputError, RunError
 
 
-def _parse(words: list[str]) -> argparse.Namespace:
+def parse(words: list[str]) -> argparse.Namespace:
     for command in COMMANDS:
         if words[: len(name := command.split())] == name:
             module = module_of(command)
@@ -49,7 +49,7 @@ def main(words: list[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")  # a name may not fit the terminal's encoding
     words = sys.argv[1:] if words is None else words
-    arguments = _parse(words)
+    arguments = parse(words)
     logging.basicConfig(format="%(levelname)s %(message)s")
     logging.getLogger("pymodbus").setLevel(logging.CRITICAL)  # we report each fault once; it would at every try
     try:

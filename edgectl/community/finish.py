@@ -71,7 +71,7 @@ def _together(problems: Sequence[Problem], terms: Terms, old: list[Home], tolera
     joint = Model(first)
     limit = joint.rows.per_slot("limit", -INF, terms.limit_kw, joint.horizon)
     joint.put(limit, joint.columns.per_slot("excess", 0, INF, joint.horizon), -1)
-    places = [include(joint, index, bidder.form.model) for index, bidder in enumerate(bidders)]
+    places = [include(joint, index, bidder.form.model)[0] for index, bidder in enumerate(bidders)]
     for bidder, at in zip(bidders, places, strict=True):
         joint.put(limit, at[bidder.form.imported], 1)
         joint.put(limit, at[bidder.form.exported], -1)

@@ -1,6 +1,6 @@
 """Several members' models side by side in one."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 
 import numpy as np
 
@@ -8,14 +8,17 @@ from edgectl.planner.model import Choice, Exclusion, Model
 from edgectl.series.clock import Ints
 
 
-def include(joint: Model, name: Hashable, own: Model) -> Ints:
-    """Copy in the columns, rows and exclusions of a model of one scenario. Returns where its columns went."""
-    at = joint.columns.per_scenario(name, *own.columns.bounds(), own.columns.size)[0]
+def include(joint: Model, name: Hashable, own: Model, unused: Iterable[Ints] = ()) -> tuple[Ints, Ints]:
+    """Copy in a model of one scenario, but for its choices. Returns where its columns and rows went."""
+    lower, upper = own.columns.bounds()
+    for columns in unused:
+        upper[columns] = 0
+    at = joint.columns.per_scenario(name, lower, upper, own.columns.size)[0]
     rows = joint.rows.per_scenario(name, *own.rows.bounds(), own.rows.size)[0]
     starts, own_rows, factors = own.matrix(np.ones(own.columns.size, bool))
     joint.put(rows[own_rows], np.repeat(at, np.diff(starts)), factors)
     joint.exclusions += [Exclusion(at[x.first], at[x.second], x.tempting) for x in own.exclusions]
-    return np.asarray(at)
+    return at, rows
 
 
 def moved(choice: Choice, at: Ints) -> Choice:

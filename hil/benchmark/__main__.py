@@ -1,6 +1,7 @@
 """Measure the figures of docs/benchmark.md. Each part prints a table."""
 
 import argparse
+import importlib
 import os
 import sys
 from pathlib import Path
@@ -9,12 +10,11 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command line does, 
 
 from edgectl.cli.output import print_table
 from edgectl.errors import InputError, RunError
-from hil.benchmark import card, community, feeder, feeder_scale, footprint, growth, month, offload, savings, speed
 
-_PARTS = {
-    part.__name__.rpartition(".")[2]: part.measure
-    for part in (speed, growth, savings, month, footprint, card, offload, feeder, feeder_scale, community)
-}
+_PARTS = (
+    *("speed", "growth", "savings", "month", "footprint", "card", "offload", "feeder", "feeder_scale"),
+    *("community", "trade", "share", "size_loads", "size_storage", "size_invest", "reading"),
+)
 
 
 def main() -> int:
@@ -23,11 +23,11 @@ def main() -> int:
     parser.add_argument("--material", type=Path, required=True, help="the folder with data/, cases/ and bench/")
     parser.add_argument("--emhass", type=Path, help="the Python of an environment that has EMHASS")
     arguments = parser.parse_args()
-    if unknown := set(arguments.parts) - _PARTS.keys():
+    if unknown := set(arguments.parts) - set(_PARTS):
         parser.error(f"there is no part {unknown.pop()!r}")
     try:
         for part in arguments.parts or ("speed", "growth"):
-            rows = _PARTS[part](arguments)
+            rows = importlib.import_module(f"hil.benchmark.{part}").measure(arguments)
             print_table(rows, "<" + ">" * (len(rows[0]) - 1))
             print(flush=True)
     except (InputError, RunError) as error:

@@ -31,7 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def add_bench(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--broker", choices=("mosquitto", "amqtt"), help="default: Mosquitto if it is installed")
+    parser.add_argument("--broker", choices=("mosquitto", "amqtt", "none"), help="default: the first that is installed")
     parser.add_argument(
         "--period-seconds",
         type=_period,
@@ -84,12 +84,15 @@ def _over_the_wire(
     replay: "Replay", arguments: argparse.Namespace, faults: "list[Fault]"
 ) -> "tuple[Record, dict[str, Any]]":
     from hil.bench import Bench
+    from hil.broker import HOW_TO_GET_ONE
     from hil.campaign import TIMEOUT_S, Campaign
 
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(143))  # so that the bench's processes are stopped too
     period = replay.period
     bench = Bench(replay, arguments.period_seconds, arguments.broker, timeout_s=TIMEOUT_S if faults else None)
     with bench, progress("over the wire", period.rows) as bar:
+        if not bench.broker.port:
+            print(f"With no MQTT broker, the relays are Modbus coils. To add MQTT, {HOW_TO_GET_ONE}", file=sys.stderr)
         bench.start_daemon()
         campaign = Campaign(bench, faults) if faults else None
         for start_s in period.times_s.tolist():
@@ -130,7 +133,7 @@ def run_bench(
     for name, soc in record.soc.items():  # energy that was paid for today and serves tomorrow
         rows.append([f"Left in {name}", f"{soc[-1]:.0%} (with the battery alone {rule.soc[name][-1]:.0%})"])
     rows += [["Discomfort", f"{record.discomfort_kh:.2f} K h"]] * bool(record.temperature_c)
-    rows += [[key.replace("_", " ").capitalize(), str(answer[key])] for key in COUNTS]
+    rows += [[key.replace("_", " ").capitalize(), str(answer[key])] for key in COUNTS if answer[key] is not None]
     rows.append(["Daemon's peak memory", f"{facts['daemon_peak_rss_mb']:.0f} MB"])
     periods = f"{facts['control_period_seconds']:g} s (the site's own is {site.control.period_seconds:g} s)"
     rows.append(["Control period", periods])
@@ -139,7 +142,8 @@ def run_bench(
         rows += [["Faults", f"{facts['faults']}: {kinds}"], ["Batteries left forced", str(facts["left_forced"])]]
         rows.append(["Longest excess", f"{answer['longest_excess_s']:.0f} s past a limit"])
         cards.append(("Verdict", "passed" if facts["passed"] else "FAILED"))
-    subtitle = f"{source}, on simulated hardware over Modbus and MQTT ({facts['broker']})."
+    wires = "Modbus" if facts["broker"] == "none" else f"Modbus and MQTT ({facts['broker']})"
+    subtitle = f"{source}, on simulated hardware over {wires}."
     if arguments.json:
         print_json(answer)
     else:

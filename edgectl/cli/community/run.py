@@ -4,23 +4,18 @@ import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from edgectl.cli.broker import add_broker, broker_of
 from edgectl.cli.flags import number
-from edgectl.errors import InputError
 
 if TYPE_CHECKING:
     from edgectl.community.live.roster import Roster
     from edgectl.site.schema import Mqtt
 
-_FILES = ("password_file", "ca_file", "cert_file", "key_file")
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("file", type=Path, metavar="FILE", help="the community file (TOML)")
-    add("--mqtt", required=True, metavar="URL", help="the broker, like mqtts://host.local:8883")
-    add("--username", help="its password is in --password-file or EDGECTL_MQTT_PASSWORD")
-    for key in _FILES:
-        add(f"--{key.replace('_', '-')}", metavar="FILE")
+    add_broker(add, required=True)
     add("--timeout-seconds", type=number(0.1, 3600), default=30, metavar="S", help="for each offer (default: 30)")
     add("--bench-clock", type=Path, help=argparse.SUPPRESS)
 
@@ -31,24 +26,11 @@ def run(arguments: argparse.Namespace) -> None:
 
     from edgectl.community.live.roster import read_roster
 
-    roster, broker = read_roster(arguments.file), _broker(arguments)
+    roster, broker = read_roster(arguments.file), broker_of(arguments)
     logging.getLogger("edgectl").setLevel(logging.INFO)
     shares = ", ".join(f"{name} {kw:g} kW" for name, kw in roster.fallback_kw.items())
     logging.getLogger(__name__).info("coordinating %s; the fallback shares are %s", roster.settings.name, shares)
     asyncio.run(_serve(roster, broker, arguments.timeout_seconds, arguments.bench_clock))
-
-
-def _broker(arguments: argparse.Namespace) -> "Mqtt":
-    from edgectl.site.schema import Mqtt
-
-    if arguments.password_file and not arguments.username:
-        raise InputError("--password-file needs a user. Add --username.")
-    given = {key: value for key in ("username", *_FILES) if (value := getattr(arguments, key))}
-    try:
-        return Mqtt(url=arguments.mqtt, **given)
-    except ValueError as error:
-        message = str(error).replace("`url`", "--mqtt").replace("`", "")
-        raise InputError(f"{message.replace('out of the site file', 'in --password-file')}.") from None
 
 
 async def _serve(roster: "Roster", broker: "Mqtt", timeout_s: float, bench_socket: Path | None) -> None:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
+from edgectl.cli.broker import add_broker, broker_of, credentials
 from edgectl.cli.feeder.shared import add_feeder
 from edgectl.cli.flags import number, whole, zone
 from edgectl.cli.output import add_output, print_json, print_table, write_report
@@ -16,9 +17,7 @@ from edgectl.errors import InputError
 if TYPE_CHECKING:
     from edgectl.feeder.network import Feeder
     from edgectl.feeder.signal import Outlook, Signal
-    from edgectl.site.schema import Mqtt
 
-_FILES = ("password_file", "ca_file", "cert_file", "key_file")
 _MAX_MATRIX_CELLS = 4_000_000
 
 
@@ -38,11 +37,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--out", type=_json_path, metavar="FILE.json", help="write the JSON object to a file")
     add_output(parser, report=False)
     add = parser.add_argument_group("sending it to the homes").add_argument
-    add("--mqtt", metavar="URL", help="the broker, like mqtts://host.local:8883")
+    add_broker(add, required=False)
     add("--sites", type=Path, metavar="FILE", help="CSV with site and bus")
-    add("--username", help="its password is in --password-file or EDGECTL_MQTT_PASSWORD")
-    for key in _FILES:
-        add(f"--{key.replace('_', '-')}", metavar="FILE")
     add("--timeout-seconds", type=number(0.1, 3600), default=10, metavar="S", help="for each answer (default: 10)")
 
 
@@ -71,7 +67,7 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 def _check_flags(arguments: argparse.Namespace) -> None:
-    for_broker = any(getattr(arguments, key) for key in ("sites", "username", *_FILES))
+    for_broker = credentials(arguments) or arguments.sites
     is_local = arguments.series or (arguments.start and not arguments.start.tzinfo)
     has_span, has_json = arguments.start or arguments.minutes, arguments.json or arguments.out
     for wrong, message in (
@@ -80,7 +76,6 @@ def _check_flags(arguments: argparse.Namespace) -> None:
         (arguments.matrix and not has_json, "--matrix is too wide for a table. Add --json or --out."),
         (arguments.mqtt and not arguments.sites, "--mqtt needs to know the homes. Add --sites, a CSV with site,bus."),
         (for_broker and not arguments.mqtt, "--sites and credentials are for a broker. Add --mqtt URL."),
-        (arguments.password_file and not arguments.username, "--password-file needs a user. Add --username."),
     ):
         if wrong:
             raise InputError(message)
@@ -105,19 +100,8 @@ def _send(arguments: argparse.Namespace, feeder: "Feeder", signal: "Signal") -> 
 
     messages = messages_for(signal, read_sites(arguments.sites, feeder), time.time())
     by_topic = {topic(site, "dno/set"): payload for site, payload in messages.items()}
-    publish_retained(_broker(arguments), by_topic, arguments.timeout_seconds)
+    publish_retained(broker_of(arguments), by_topic, arguments.timeout_seconds)
     return len(messages)
-
-
-def _broker(arguments: argparse.Namespace) -> "Mqtt":
-    from edgectl.site.schema import Mqtt
-
-    given = {key: value for key in ("username", *_FILES) if (value := getattr(arguments, key))}
-    try:
-        return Mqtt(url=arguments.mqtt, **given)
-    except ValueError as error:
-        message = str(error).replace("`url`", "--mqtt").replace("`", "")
-        raise InputError(f"{message.replace('out of the site file', 'in --password-file')}.") from None
 
 
 def _print(feeder: "Feeder", signal: "Signal", limit_pu: float) -> None:

@@ -2,9 +2,8 @@
 
 import argparse
 from pathlib import Path
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from edgectl.cli.flags import whole
+from edgectl.cli.flags import whole, zone
 from edgectl.cli.output import add_output, print_json, print_table, progress, write_report
 from edgectl.errors import InputError
 
@@ -21,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--quasi-dynamic", action="store_true", help="a unit starts and stops through one slot at half power")
     add("--battery", action="store_true", help="find the smallest battery with which the units use all the PV")
     add("--slot-minutes", type=whole(1, 60), metavar="M", help="average the trace to this step (default: the file's)")
-    add("--timezone", type=_zone, default="UTC", metavar="ZONE", help="of times without an offset (default: UTC)")
+    add("--timezone", type=zone, default="UTC", metavar="ZONE", help="of times without an offset (default: UTC)")
     add_output(parser)
 
 
@@ -65,10 +64,3 @@ def _for_each(flag: str, minutes: list[int], units: int) -> list[int]:
     if len(minutes) not in (1, units):
         raise InputError(f"{flag} has {len(minutes)} values for --units {units}. Give one for all, or one for each.")
     return minutes * (units // len(minutes))
-
-
-def _zone(text: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(text)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time zone; write it like Europe/Vienna") from None

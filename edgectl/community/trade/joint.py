@@ -4,9 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from edgectl.community.stack import include
 from edgectl.community.trade.cuts import add_packing
 from edgectl.community.trade.trader import Trader
-from edgectl.planner.model import INF, Choice, Exclusion, Model
+from edgectl.planner.model import INF, Choice, Model
 from edgectl.series.clock import Ints
 from edgectl.series.series import Floats
 
@@ -23,13 +24,14 @@ class Joint:
         self.rows: list[Ints] = []
         self._rounding = rounding
         for index, trader in enumerate(traders):
-            at = self._copy(index, trader)
+            at, rows = include(model, index, trader.model, trader.unused)
+            self.columns.append(at)
+            self.rows.append(rows)
             model.put(balance, at[trader.bought], 1)
             model.put(balance, at[trader.sold], -1)
             if np.isfinite(limit_kw).any():
                 model.put(limit, at[trader.imported], 1)
                 model.put(limit, at[trader.exported], -1)
-            model.exclusions += [Exclusion(at[x.first], at[x.second], x.tempting) for x in trader.model.exclusions]
         add_packing(model, traders, self.columns)
         # As in a single home, the stiffest go first: here every member's first asset, then every second, and so on.
         turns = [
@@ -44,19 +46,6 @@ class Joint:
         for trader, at in zip(traders, self.columns, strict=True):
             self.money[at], self.ties[at], self.alone[at] = trader.money, trader.ties, trader.alone_values
         self.offset = sum(trader.offset for trader in traders)
-
-    def _copy(self, index: int, trader: Trader) -> Ints:
-        own, model = trader.model, self.model
-        lower, upper = own.columns.bounds()
-        for unused in trader.unused:
-            upper[unused] = 0
-        columns = model.columns.per_scenario(index, lower, upper, own.columns.size)[0]
-        rows = model.rows.per_scenario(index, *own.rows.bounds(), own.rows.size)[0]
-        starts, own_rows, factors = own.matrix(np.ones(own.columns.size, bool))
-        model.put(rows[own_rows], np.repeat(columns, np.diff(starts)), factors)
-        self.columns.append(columns)
-        self.rows.append(rows)
-        return self.columns[-1]
 
     def _moved(self, choice: Choice, at: Ints, share: float) -> Choice:
         if (own := choice.rounded) is None:

@@ -5,6 +5,7 @@ import numpy as np
 
 from edgectl.island.share.battery import Battery
 from edgectl.island.share.problem import Problem
+from edgectl.planner.highs import new_highs
 from edgectl.series.clock import Ints
 from edgectl.series.series import Flags, Floats
 
@@ -139,9 +140,7 @@ class Program:
         kept = np.flatnonzero((np.abs(factors) > 1e-9) & (lower != upper)[columns])  # fixed columns are all 0
         order = kept[np.argsort(columns[kept], kind="stable")]
         starts = np.searchsorted(columns[order], np.arange(len(cost) + 1))
-        highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("threads", 1)
+        highs = new_highs()
         data = (
             *(len(cost), len(row_lower), len(order), 1, 1, 0.0),  # column-wise, minimise, no offset
             *(cost, lower, upper, row_lower, row_upper),
