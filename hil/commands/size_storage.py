@@ -167,6 +167,8 @@ def _on_grid(arguments: argparse.Namespace) -> None:
     offer, site, path = _offer(arguments), read_site(arguments.files[0]), arguments.trace
     usual = site.tariff.peak_minutes if site.tariff.peak_price_per_kw else 30
     minutes = arguments.slot_minutes or max(site.site.slot_minutes, usual)
+    if site.tariff.peak_price_per_kw and usual % min(minutes, usual):
+        raise InputError(f"slots of {minutes} minutes do not divide the peak charge's {usual}. Change --slot-minutes.")
     site = replace(site, site=replace(site.site, slot_minutes=minutes))
     check_size(33 * DAY_S // site.slot_s, 1, len(site.load) + len(site.battery) + 1)
     trace, pv_per_kw = read_series(path, site.zone, site.slot_s, site.load_columns), None

@@ -1,14 +1,20 @@
 """The two kinds of run: perfect knowledge on all days, and what the real controller loses against it on a stretch."""
 
 import dataclasses
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 from msgspec.structs import replace
 
+from edgectl.control.outlook import from_series
+from edgectl.control.problem import build_problem
+from edgectl.control.state import State
 from edgectl.errors import RunError
 from edgectl.planner.plan import NoPlan
+from edgectl.planner.problem import Effort
+from edgectl.planner.solve import solve
 from edgectl.series.clock import DAY_S, HOUR_S, stamp
 from edgectl.series.series import Floats
 from edgectl.site.loads import Thermal
@@ -18,6 +24,9 @@ from hil.payback.home import part
 from hil.payback.stretches import month_edges_s
 from hil.record import Record
 from hil.replay import Replay
+
+_TIME_LIMIT_S = 300
+_GAP = 0.001  # of the bill; a saving is the small difference of two
 
 
 @dataclass(frozen=True)
@@ -39,11 +48,11 @@ class Loss:
 def perfect_course(span: Replay) -> tuple[float, Course]:
     """With its cost. It is planned a month at a time, and each plan sees a day more than it keeps."""
     edges_s, end_s = [span.period.start_s, *month_edges_s(span), span.period.end_s], span.period.end_s
-    pieces: list[tuple[Record, int]] = []
+    pieces: list[tuple[Course, int]] = []
     for start_s, until_s in pairwise(edges_s):
         replay = part(span, start_s, min(until_s + DAY_S, end_s))
-        record = _perfect(resumed(replay, *pieces[-1]) if pieces else replay)
-        pieces.append((record, (until_s - start_s) // span.site.slot_s))
+        piece = _perfect(resumed(replay, *pieces[-1]) if pieces else replay)
+        pieces.append((piece, (until_s - start_s) // span.site.slot_s))
     course = _joined(pieces)
     return cost(span, course), course
 
@@ -56,7 +65,7 @@ def loss(replay: Replay) -> Loss:
     start_s, end_s = replay.period.start_s, replay.period.end_s
     real = backtest(part(replay, start_s, end_s - DAY_S), "saa")
     rest = _perfect(resumed(part(replay, end_s - DAY_S, end_s), real, len(real.grid_kw)))
-    course = _joined([(record, len(record.grid_kw)) for record in (real, rest)])
+    course = _joined([(real, len(real.grid_kw)), (rest, len(rest.grid_kw))])
     return Loss(cost(replay, course) - cost(replay, _perfect(replay)), real.missed_deadlines)
 
 
@@ -85,15 +94,22 @@ def cost(replay: Replay, course: Course | Record) -> float:
     return accounts.bill() + float(worn) * site.slot_s / HOUR_S
 
 
-def _perfect(replay: Replay) -> Record:
+def _perfect(replay: Replay) -> Course:
+    """As the backtest's `perfect`, but with the real controller's search: a proof can take a hundred times as long."""
+    site, period = replay.site, replay.period
+    outlook = dataclasses.replace(from_series(site, [period], [1]), buy_beyond=np.zeros(DAY_S // site.slot_s))
+    problem = build_problem(site, outlook, State(), {b.name: b.initial_soc for b in site.battery}, period.start_s)
+    storages = tuple(dataclasses.replace(storage, final_soc=None, leftover=()) for storage in problem.storages)
+    effort = Effort(_TIME_LIMIT_S, _GAP, proves=False)
     try:
-        return backtest(replay, "perfect")
+        plan = solve(dataclasses.replace(problem, storages=storages, effort=effort))
     except NoPlan as error:
-        when = stamp(replay.period.start_s, replay.site.zone)
-        raise RunError(f"there is no plan for the days from {when}: {error}") from None
+        raise RunError(f"there is no plan for the days from {stamp(period.start_s, site.zone)}: {error}") from None
+    groups = (plan.outcome.soc, plan.schedule.battery_kw, plan.outcome.temperature_c)
+    return Course(plan.outcome.grid_kw[0], *({name: x[0] for name, x in group.items()} for group in groups))
 
 
-def _joined(pieces: list[tuple[Record, int]]) -> Course:
+def _joined(pieces: Sequence[tuple[Course | Record, int]]) -> Course:
     """That many slots of each."""
 
     def group(key: str) -> dict[str, Floats]:
