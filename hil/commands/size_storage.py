@@ -5,7 +5,6 @@ import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from edgectl.cli.flags import add_workers, day, number, whole
 from edgectl.cli.output import add_output, print_json, print_table, progress, write_report
@@ -16,13 +15,6 @@ if TYPE_CHECKING:
 
 _MOST_SIZES = 8
 _Flags = dict[str, tuple[Callable[[str], Any], Any, str, str]]  # by name: the type, default, placeholder and meaning
-
-
-def _zone(text: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(text)
-    except (ZoneInfoNotFoundError, ValueError, OSError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time zone; write it like Europe/Vienna") from None
 
 
 def _sizes(text: str) -> tuple[float, ...]:
