@@ -13,7 +13,8 @@ from edgectl.control.problem import build_problem
 from edgectl.control.state import State
 from edgectl.forecast.history import History
 from edgectl.planner.highs import WarmStart
-from edgectl.planner.plan import NoPlan
+from edgectl.planner.plan import NoPlan, Plan
+from edgectl.planner.problem import Effort
 from edgectl.planner.solve import solve
 from edgectl.series.clock import DAY_S
 from edgectl.site.schema import Site
@@ -77,14 +78,18 @@ def _roll(site: Site, replay: Replay, tick: Tick, *, plans: bool, history: Histo
     return record
 
 
-def _perfect(replay: Replay) -> Record:
+def perfect_plan(replay: Replay, effort: Effort) -> Plan:
     """One plan for the whole period, with nothing owed after it."""
     site, period = replay.site, replay.period
     outlook = dataclasses.replace(from_series(site, [period], [1]), buy_beyond=np.zeros(DAY_S // site.slot_s))
     problem = build_problem(site, outlook, State(), {b.name: b.initial_soc for b in site.battery}, period.start_s)
     storages = tuple(dataclasses.replace(storage, final_soc=None, leftover=()) for storage in problem.storages)
-    effort = dataclasses.replace(problem.effort, time_limit_s=_PERFECT_TIME_LIMIT_S)
-    plan = solve(dataclasses.replace(problem, storages=storages, effort=effort))
+    return solve(dataclasses.replace(problem, storages=storages, effort=effort))
+
+
+def _perfect(replay: Replay) -> Record:
+    site, period = replay.site, replay.period
+    plan = perfect_plan(replay, Effort(_PERFECT_TIME_LIMIT_S, site.planner.gap))
     outcome, accounts = plan.outcome, Accounts(replay)
     for slot, start_s in enumerate(period.times_s.tolist()):
         load_kw = {name: power_kw[0, slot] for name, power_kw in outcome.load_kw.items()}

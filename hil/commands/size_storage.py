@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from edgectl.cli.flags import add_workers, day, number, whole
+from edgectl.cli.flags import add_workers, day, number, whole, zone
 from edgectl.cli.output import add_output, print_json, print_table, progress, write_report
 from edgectl.errors import InputError
 
@@ -29,7 +29,7 @@ _ISLANDED: _Flags = {
     "min_gain_kwh": (number(0.01, 1000), "1", "KWH", "what a kWh of battery must supply in a year to be worth having"),
     "min_on_minutes": (whole(0, 720), "90", "M", "the shortest supply"),
     "min_off_minutes": (whole(0, 720), "30", "M", "the shortest pause"),
-    "timezone": (_zone, "UTC", "ZONE", "whose midnight ends a day"),
+    "timezone": (zone, "UTC", "ZONE", "whose midnight ends a day"),
 }
 _BATTERY: _Flags = {
     "battery_price_per_kwh": (_MONEY, None, "PRICE", "of usable capacity; without it no battery is tried"),

@@ -8,18 +8,14 @@ from itertools import pairwise
 import numpy as np
 from msgspec.structs import replace
 
-from edgectl.control.outlook import from_series
-from edgectl.control.problem import build_problem
-from edgectl.control.state import State
 from edgectl.errors import RunError
 from edgectl.planner.plan import NoPlan
 from edgectl.planner.problem import Effort
-from edgectl.planner.solve import solve
 from edgectl.series.clock import DAY_S, HOUR_S, stamp
 from edgectl.series.series import Floats
 from edgectl.site.loads import Thermal
 from hil.accounts import Accounts
-from hil.backtest import backtest
+from hil.backtest import backtest, perfect_plan
 from hil.payback.home import part
 from hil.payback.stretches import month_edges_s
 from hil.record import Record
@@ -97,12 +93,8 @@ def cost(replay: Replay, course: Course | Record) -> float:
 def _perfect(replay: Replay) -> Course:
     """As the backtest's `perfect`, but with the real controller's search: a proof can take a hundred times as long."""
     site, period = replay.site, replay.period
-    outlook = dataclasses.replace(from_series(site, [period], [1]), buy_beyond=np.zeros(DAY_S // site.slot_s))
-    problem = build_problem(site, outlook, State(), {b.name: b.initial_soc for b in site.battery}, period.start_s)
-    storages = tuple(dataclasses.replace(storage, final_soc=None, leftover=()) for storage in problem.storages)
-    effort = Effort(_TIME_LIMIT_S, _GAP, proves=False)
     try:
-        plan = solve(dataclasses.replace(problem, storages=storages, effort=effort))
+        plan = perfect_plan(replay, Effort(_TIME_LIMIT_S, _GAP, proves=False))
     except NoPlan as error:
         raise RunError(f"there is no plan for the days from {stamp(period.start_s, site.zone)}: {error}") from None
     groups = (plan.outcome.soc, plan.schedule.battery_kw, plan.outcome.temperature_c)
