@@ -47,13 +47,14 @@ def test_every_spelling_gives_the_same_series(tmp_path, content):
         ("3.25", "3250", "looks like watts"),
         ("3.25", "-3.25", "flip the column's sign"),
         (",3.25", "", "line 3: 2 cells"),
-        ("2026-07-01 10:30", "01/07/2026 10:30", "line 3: cannot read the time"),
+        ("2026-07-01 10:30", "2026-07-32 10:30", "line 3: cannot read the time"),
+        ("2026-07-01", "01/07/2026", "--date-order dmy --out clean.csv"),
         ("10:30", "10:30+02:00", "line 3: only some times"),
         ("11:00", "10:30", "line 4: this time appears twice"),
         ("11:00", "11:10", "off the file's step"),
         ("2026-07-01 11:00", "2199-07-01 11:00", "line 4: this time is over"),
-        ("pv_kw", "pv_w", "Did you mean pv_kw"),
-        ("time", "when", "no header"),
+        ("pv_kw", "pv_kv", "Did you mean pv_kw"),
+        ("time,load_kw,pv_kw\n", "", "no header"),
     ],
 )
 def test_a_bad_file_is_refused_with_the_cause(tmp_path, good, bad, words):

@@ -1,0 +1,150 @@
+"""Say what a meter export or a price file holds, and write it in the clean form."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+from edgectl.cli.output import add_output, print_json, print_table
+from edgectl.errors import InputError
+
+if TYPE_CHECKING:
+    from edgectl.series.reader import Reading
+    from edgectl.series.source import Source
+
+_LONE_ROW_S = 900
+_GAPS_LISTED = 20
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("file", type=Path, metavar="FILE", help="as downloaded: CSV, xlsx, XML or JSON, or gzipped")
+    parser.add_argument("--timezone", type=_zone, required=True, metavar="TZ", help="the home's, like Europe/Vienna")
+    parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write the clean form")
+    add_output(parser, report=False)
+    add = parser.add_argument_group("where the file does not tell").add_argument
+    add("--date-order", choices=("dmy", "mdy", "ymd"), default="", help="of day, month and year")
+    add("--decimal", choices=("point", "comma"), default="", help="the decimal mark")
+    add("--stamps", choices=("start", "end"), default="", help="which end of its row a time names")
+    add("--unit", type=_unit, metavar="UNIT", help="like W, kW, Wh, kWh, EUR/MWh or ct/kWh")
+    add("--running-total", choices=("yes", "no"), default="", help="whether energy is a meter's count")
+    add("--select", default="", metavar="NAME", help="one of several meters, customers, price areas or sheets")
+    add("--column", type=_column, action="append", metavar="QUANTITY=HEADER", help="what a column or register holds")
+
+
+def _zone(text: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(text)
+    except (KeyError, ValueError, OSError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a time zone; write it like Europe/Vienna") from None
+
+
+def _unit(text: str) -> str:
+    from edgectl.series.vocabulary import fold, unit_in
+
+    if not unit_in(fold(text)):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a unit; use one like W, kW, Wh, kWh, EUR/MWh or ct/kWh")
+    return text
+
+
+def _column(text: str) -> tuple[str, str]:
+    from edgectl.series.vocabulary import QUANTITIES
+
+    name, _, header = text.partition("=")
+    if name not in QUANTITIES or not header:
+        raise argparse.ArgumentTypeError(f"{text!r} is not QUANTITY=HEADER with one of {', '.join(QUANTITIES)}")
+    return name, header
+
+
+def run(arguments: argparse.Namespace) -> None:
+    from edgectl.series.clean import write_clean
+    from edgectl.series.reader import read
+    from edgectl.series.source import Hints, Source
+
+    if arguments.out and arguments.out.resolve() == arguments.file.resolve():
+        raise InputError(f"{arguments.out}: --out would overwrite the download. Choose another name.")
+    hints = Hints(
+        date_order=arguments.date_order,
+        decimal=arguments.decimal,
+        stamps=arguments.stamps,
+        unit=arguments.unit or "",
+        running_total=arguments.running_total,
+        select=arguments.select,
+        columns=tuple(arguments.column or ()),
+    )
+    source = Source(arguments.file, arguments.timezone, _LONE_ROW_S, None, hints)
+    reading = read(source)
+    if arguments.out:
+        write_clean(arguments.out, reading.scenarios, source.zone)
+    answer = _summary(source, reading)
+    if arguments.json:
+        print_json(answer)
+    else:
+        _print(answer)
+
+
+def _summary(source: "Source", reading: "Reading") -> dict[str, Any]:
+    """Of several scenarios, the figures are the first one's."""
+    import numpy as np
+
+    from edgectl.series.clock import HOUR_S, stamp
+
+    series = reading.scenarios[0].series
+    columns: dict[str, dict[str, Any]] = {}
+    has_gap = np.zeros(series.rows, bool)
+    for name, values in series.columns.items():
+        has_gap |= (missing := np.isnan(values))
+        known = values[~missing]
+        figures = {key: getattr(known, key)() if len(known) else None for key in ("mean", "min", "max")}
+        if name.endswith("_kw"):
+            figures = {"energy_kwh": known.sum() * series.step_s / HOUR_S} | figures
+        columns[name] = {key: None if x is None else float(f"{x:.10g}") for key, x in figures.items()}
+        columns[name] |= {"missing_rows": int(missing.sum()), "from": reading.origins.get(name, {})}
+    gaps_s = series.start_s + series.step_s * np.flatnonzero(np.diff(has_gap, prepend=False, append=False))
+    return {
+        "format": source.format,
+        "start": stamp(series.start_s, source.zone),
+        "end": stamp(series.end_s, source.zone),
+        "step_minutes": series.step_s / 60,
+        "rows": series.rows,
+        "stamps": reading.stamps,
+        "clock": source.clock,
+        "scenarios": len(reading.scenarios),
+        "duplicates": source.duplicates,
+        "gap_count": len(gaps_s) // 2,
+        "gaps": [
+            {"start": stamp(start_s, source.zone), "end": stamp(end_s, source.zone)}
+            for start_s, end_s in gaps_s.reshape(-1, 2)[:_GAPS_LISTED]
+        ],
+        "columns": columns,
+        "notes": list(source.notes),
+    }
+
+
+def _print(answer: dict[str, Any]) -> None:
+    gaps = [f"{gap['start']} to {gap['end']}" for gap in answer["gaps"][:3]]
+    if answer["gap_count"] > len(gaps):
+        gaps.append(f"and {answer['gap_count'] - len(gaps):,} more")
+    stamps = "readings at an instant" if answer["stamps"] == "instant" else f"at the {answer['stamps']} of each row"
+    rows = [
+        ["format", answer["format"]],
+        ["span", f"{answer['start']} to {answer['end']}"],
+        ["rows", f"{answer['rows']:,} of {answer['step_minutes']:g} minutes"],
+        ["stamps", f"{stamps}; {answer['clock']}"],
+        *([["scenarios", f"{answer['scenarios']}; the figures are the first one's"]] * (answer["scenarios"] > 1)),
+        ["duplicates", f"{answer['duplicates']:,} dropped" if answer["duplicates"] else "none"],
+        *(["" if at else "gaps", gap] for at, gap in enumerate(gaps or ["none"])),
+        *(["" if at else "notes", _printable(note)] for at, note in enumerate(answer["notes"])),
+    ]
+    print_table(rows, "<<")
+    print()
+    table = [["column", "kWh", "mean", "min", "max", "missing", "from"]]
+    for name, column in answer["columns"].items():
+        energy = f"{column['energy_kwh']:,.2f}" if "energy_kwh" in column else ""
+        figures = ["" if column[key] is None else f"{column[key]:.4g}" for key in ("mean", "min", "max")]
+        origins = " + ".join(f"{origin!r}, {unit}".removesuffix(", ") for origin, unit in column["from"].items())
+        table.append([name, energy, *figures, f"{column['missing_rows']:,}", origins])
+    print_table(table, "<>>>>><")
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else "?" for letter in text)

@@ -1,0 +1,59 @@
+"""Writes the clean form: edgectl's own names and units, with each row's start and its UTC offset."""
+
+import csv
+import io
+import os
+from collections.abc import Iterator
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edgectl.errors import InputError
+from edgectl.series.clock import wall_seconds
+from edgectl.series.reader import Scenario
+
+_CHUNK_ROWS = 2**15
+
+
+def write_clean(path: Path, scenarios: list[Scenario], zone: ZoneInfo) -> None:
+    """The file appears whole or not at all, as a daemon may be watching it."""
+    is_special = path.exists() and not path.is_file()  # such as /dev/stdout
+    draft = path if is_special else path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with draft.open("w", encoding="utf-8", newline="") as file:
+            extra = ["scenario", "probability"] * (len(scenarios) > 1)
+            file.write(_line(["time", *scenarios[0].series.columns, *extra]))
+            for scenario in scenarios:
+                # The apostrophe keeps a spreadsheet from running a name as a formula; the reader drops it.
+                name = "'" * scenario.name.startswith(("+", "-", "@")) + scenario.name
+                ending = _line(["", name, repr(scenario.probability)]) if extra else "\n"
+                file.writelines(_rows(scenario, zone, ending))
+        if not is_special:
+            draft.replace(path)
+    except OSError as error:
+        raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another place.") from None
+    finally:
+        if not is_special and draft.exists():
+            draft.unlink()
+
+
+def _line(cells: list[str]) -> str:
+    line = io.StringIO()
+    csv.writer(line, lineterminator="\n").writerow(cells)
+    return line.getvalue()
+
+
+def _rows(scenario: Scenario, zone: ZoneInfo, ending: str) -> Iterator[str]:
+    series = scenario.series
+    whole_minutes = series.start_s % 60 == 0 and series.step_s % 60 == 0
+    for at in range(0, series.rows, _CHUNK_ROWS):
+        times_s = series.start_s + series.step_s * np.arange(at, min(at + _CHUNK_ROWS, series.rows))
+        minutes, which = np.unique((wall_seconds(times_s, zone) - times_s) // 60, return_inverse=True)
+        offsets = np.array([f"{'-' if m < 0 else '+'}{abs(m) // 60:02}:{abs(m) % 60:02}" for m in minutes])
+        wall = (times_s + 60 * minutes[which]).astype("datetime64[s]")
+        cells = [np.strings.add(np.datetime_as_string(wall, "m" if whole_minutes else "s"), offsets[which]).tolist()]
+        for values in series.columns.values():
+            distinct, place = np.unique(values[at : at + _CHUNK_ROWS], return_inverse=True)
+            cells.append(np.array(["" if x != x else f"{x + 0:.12g}" for x in distinct.tolist()])[place].tolist())
+        yield ending.join(map(",".join, zip(*cells, strict=True))) + ending

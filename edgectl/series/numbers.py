@@ -1,0 +1,97 @@
+"""A column of cells as numbers, with either decimal mark."""
+
+import re
+
+import numpy as np
+
+from edgectl.series.cells import Cells, Texts, distinct
+from edgectl.series.series import Floats
+from edgectl.series.source import Source
+
+_UNKNOWN = {"", "-", "--", "?", "n/a", "n/e", "na", "nan", "#n/a", "#nv", "null", "none", "unknown", "unavailable"}
+_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_DECORATION = re.compile(r"[$€£]|(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_ZEROED = bytes.maketrans(b"23456789", b"11111111")  # keeps all that tells a decimal mark from a thousands mark
+_PLAIN = b"0123456789.+-eE\0"
+_MARKS = {"point": ".", "comma": ","}
+
+
+def read_numbers(source: Source, cells: Cells, column: int, name: str, *, thousands: bool) -> Floats:
+    """An empty cell is unknown. `thousands` says that values over 999 are to be expected, as of watts."""
+    mark = _MARKS.get(source.hints.decimal) or _decimal_mark(source, cells, column, name, thousands)
+    values = np.full(len(cells), np.nan)
+    for rows, texts in cells.chunks(column):
+        if (quick := _plain(texts, mark)) is not None:
+            values[rows] = quick
+            continue
+        for text, where in distinct(texts):
+            values[rows][where] = _number(text.decode(errors="replace"), mark)
+    if (wrong := np.abs(values) > 1e12).any():
+        row = int(wrong.argmax())
+        message = f"{name} is {cells.text(row, column)[:40]!r}. Write a plain number, with no unit."
+        raise source.error(message, cells.lines[row])
+    return values
+
+
+def _plain(texts: Texts, mark: str) -> Floats | None:
+    raw = texts.tobytes()
+    if mark == ",":
+        raw = raw.translate(bytes.maketrans(b",.", b".,"))
+    if raw.translate(None, _PLAIN):
+        return None
+    texts = np.frombuffer(raw, texts.dtype)
+    try:
+        with np.errstate(over="ignore"):
+            return np.where(texts == b"", b"nan", texts).astype(np.float64)
+    except ValueError:
+        return None
+
+
+def _bare(text: str) -> str:
+    return _DECORATION.sub("", text).strip().lower().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+
+
+def _is_grouped(text: str, group: str) -> bool:
+    group = re.escape(group)
+    return bool(re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}({group}\d{{3}})+((?!{group})[.,]\d*)?", text))
+
+
+def _number(text: str, mark: str) -> float:
+    """Infinite if it is none."""
+    text, group = _bare(text), "," if mark == "." else "."
+    if text in _UNKNOWN:
+        return np.nan
+    if group in text and not _is_grouped(text, group):
+        return np.inf
+    text = text.replace(group, "").replace(mark, ".")
+    return float(text) if _NUMBER.fullmatch(text) else np.inf
+
+
+def _decimal_mark(source: Source, cells: Cells, column: int, name: str, thousands: bool) -> str:
+    """A mark is the decimal one if a cell has it where no thousands mark could stand."""
+    seen: dict[str, int] = {}
+    sure: dict[str, int] = {}
+    ungrouped = False
+    for rows, texts in cells.chunks(column):
+        raw = texts.tobytes()
+        if not thousands and b"," not in raw and ("." in sure or b"." not in raw):
+            continue
+        shapes = np.frombuffer(raw.translate(_ZEROED), texts.dtype)
+        for shape, first in zip(*np.unique(shapes, return_index=True), strict=True):
+            text = _bare(shape.decode(errors="replace"))
+            ungrouped |= bool(re.match(r"[-+]?\d{4}", text))
+            for mark in filter(text.__contains__, ".,"):
+                seen.setdefault(mark, rows.start + int(first))
+                if not _is_grouped(text, mark):
+                    sure.setdefault(mark, rows.start + int(first))
+    if len(sure) == 2 or (len(seen) == 2 and not thousands):
+        row = max(seen.values())
+        message = f"{name} has both points and commas ({cells.text(row, column)!r}). Use one decimal mark."
+        raise source.error(message, cells.lines[row])
+    if sure or not seen or not thousands or ungrouped:
+        return next(iter(sure or seen), ".")
+    mark, row = next(iter(seen.items()))
+    if mark == "." and cells.data[cells.edges[row, max(column, 1)]] == ord(","):
+        return mark  # where commas part the cells, points do not part thousands
+    cause = f"in {name}, {cells.text(row, column)!r} may have a decimal mark or a thousands mark"
+    raise source.ask(cause, "--decimal", _MARKS, cells.lines[row])

@@ -1,0 +1,117 @@
+"""One file being read: what the user has said about it, and what has been understood."""
+
+import shlex
+from collections.abc import Collection, Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any, Literal
+from zoneinfo import ZoneInfo
+
+from numpy.typing import NDArray
+
+from edgectl.errors import InputError
+from edgectl.series.clock import Ints
+from edgectl.series.series import Floats
+
+LIMIT_MB = 512
+MAX_ROWS = 12_000_000  # ten years of minutes, with import and export in rows of their own
+MAX_STEPS = 6_000_000
+MAX_CELLS = 100_000_000
+MAX_DEPTH = 32  # of XML and JSON
+FIRST_S, LAST_S = 31_536_000, 7_258_118_400  # 1971 to 2199
+
+# A mean over its row, the energy of its row, a running total of energy, or a state that holds until the next row.
+Kind = Literal["mean", "energy", "total", "state"]
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The flags of `edgectl data`. Empty means: find out."""
+
+    date_order: str = ""
+    decimal: str = ""
+    stamps: str = ""
+    unit: str = ""
+    running_total: str = ""
+    select: str = ""
+    columns: tuple[tuple[str, str], ...] = ()  # a quantity, and the header or register that holds it
+
+    def flags(self) -> list[str]:
+        given = {key: value for key, value in vars(self).items() if value and key != "columns"}
+        words = [word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", value)]
+        return words + [word for pair in self.columns for word in ("--column", "=".join(pair))]
+
+
+@dataclass(frozen=True)
+class Column:
+    name: str
+    origin: str  # its header or register
+    unit: str  # as in the file; the values are in kW, kWh, or the major currency unit per kWh
+    kind: Kind
+    values: Floats
+
+
+@dataclass(frozen=True)
+class Block:
+    """Rows that share their times, in any order. Every format is read into blocks."""
+
+    times_s: Ints
+    lines: NDArray[Any]
+    columns: list[Column]
+    lengths_s: Ints | None = None  # where the file states them
+    at_end: bool = False
+    scenario: str = ""
+    probability: float | None = None
+
+    def take(self, rows: Any) -> "Block":
+        columns = [replace(column, values=column.values[rows]) for column in self.columns]
+        lengths_s = None if self.lengths_s is None else self.lengths_s[rows]
+        return replace(self, times_s=self.times_s[rows], lines=self.lines[rows], columns=columns, lengths_s=lengths_s)
+
+
+@dataclass
+class Source:
+    path: Path
+    zone: ZoneInfo
+    lone_step_s: int
+    own_columns: Collection[str] | None = ()  # None keeps every column that is named like a load's
+    hints: Hints = field(default_factory=Hints)
+    format: str = "CSV"
+    line_word: str = "line"
+    first_line: int = 1  # the line of the table that the user counts as the first
+    clock: str = "UTC offsets in the file"
+    duplicates: int = 0
+    selected: bool = False
+    notes: dict[str, bool] = field(default_factory=dict)  # each with whether every command should warn of it
+
+    def note(self, text: str, *, warn: bool = False) -> None:
+        self.notes[text] = warn
+
+    def error(self, message: str, line: int = 0) -> InputError:
+        place = f", {self.line_word} {line - self.first_line + 1}" if line else ""
+        return InputError(f"{self.path}{place}: {message}")
+
+    def ask(self, cause: str, flag: str, choices: Iterable[str], line: int = 0) -> InputError:
+        """The file is ambiguous. The message has the command that settles it, whichever command met it."""
+        first, *others = choices
+        words = ["edgectl", "data", str(self.path), "--timezone", str(self.zone), *self.hints.flags(), flag, first]
+        rest = f" (or {flag} {_some([shlex.quote(other) for other in others])})" if others else ""
+        return self.error(f"{cause}. Settle it with `{shlex.join(words)} --out clean.csv`{rest}.", line)
+
+    def choose(self, what: str, names: Iterable[str], default: str = "") -> str:
+        """One of several meters, customers or price areas."""
+        known = list(dict.fromkeys(names))
+        for name in known:
+            if self.hints.select and self.hints.select.casefold() in (name.casefold(), *name.casefold().split("|")):
+                self.selected = True
+                return name
+        if len(known) == 1:
+            return known[0]
+        if default in known and default:
+            self.note(f"of {len(known)} {what}, {default!r} is read; --select picks another")
+            return default
+        raise self.ask(f"it holds {len(known)} {what}", "--select", [name[:80] for name in known])
+
+
+def _some(names: list[str]) -> str:
+    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")

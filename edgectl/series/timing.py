@@ -1,0 +1,151 @@
+"""When each row of a table is: which columns tell, on which clock, and whether they name its start or its end."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from edgectl.series import vocabulary as words
+from edgectl.series.clock import DAY_S, HOUR_S, Ints
+from edgectl.series.layout import Sheet
+from edgectl.series.source import Block, Column, Source
+from edgectl.series.spelling import spellings_of
+from edgectl.series.stamps import NO_OFFSET, Stamps, date_order, read_stamps, wall_seconds_of
+from edgectl.series.wall import on_the_clock
+
+_FEWEST_IN_A_DAY = 23
+
+
+@dataclass(frozen=True)
+class Timing:
+    used: set[int]  # columns
+    times_s: Ints
+    is_wall: bool
+    stated: ZoneInfo | None
+    lengths_s: Ints | None
+    at_end: bool
+    across: dict[int, int]  # where a row is a day: for each of its columns, the second of the day at which it starts
+
+    def block(self, source: Source, lines: Any, rows: Any, columns: list[Column]) -> Block:
+        lengths_s = None if self.lengths_s is None else self.lengths_s[rows]
+        block = Block(self.times_s[rows], lines[rows], columns, lengths_s, self.at_end)
+        if self.across:
+            times_s = (block.times_s[:, None] + np.array(list(self.across.values()))).ravel()
+            block = Block(times_s, np.repeat(block.lines, len(self.across)), columns)
+        return on_the_clock(source, block, self.stated) if self.is_wall else block
+
+
+def read_timing(source: Source, sheet: Sheet) -> Timing:
+    across = _across(source, sheet)
+    dates, clocks = _time_columns(sheet, across)
+    if not dates:
+        read_stamps(source, sheet.cells, next(iter(sheet.find(rf".*\b({words.TIME})\b.*")), 0))
+        raise source.error("its times have no date. Write them like 2026-06-21T14:30+02:00.", sheet.cells.lines[0])
+
+    def is_end(column: int) -> bool:
+        return words.has(words.END, sheet.folded[column]) and not words.has(words.START, sheet.folded[column])
+
+    start_dates, end_dates = ([c for c in dates if is_end(c) == end] for end in (False, True))
+    start_clocks, end_clocks = ([c for c in clocks if is_end(c) == end] for end in (False, True))
+    column = (start_dates or end_dates)[0]
+    date, *end_date = read_stamps(source, sheet.cells, column)
+    clock, end_clock, named_by = date, list(end_date), [column]
+    if clocks and not date.seconds.any():
+        named_by.append((start_clocks or end_clocks)[0])
+        clock, *end_clock = read_stamps(source, sheet.cells, named_by[-1])
+    only_ends = is_end(named_by[-1]) and not end_clock
+    if not only_ends and not end_clock and not across:
+        twins = [c for c in end_dates if c != column and _clock_of(sheet, [c]) in (None, _clock_of(sheet, [column]))]
+        end_date = end_clock = read_stamps(source, sheet.cells, twins[0])[:1] if twins else []
+        if end_clocks:
+            end_clock = read_stamps(source, sheet.cells, end_clocks[0])[:1]
+    end_date = [part for part in end_date if part.has_date]
+    order = date_order(source, sheet.cells, column, [date, *end_date], within_days=bool(across or clock.seconds.any()))
+    wall_s = wall_seconds_of(date, clock, order)
+    has_offset = _has_offsets(source, sheet, clock)
+    lengths_s = _lengths_s(wall_s, clock, end_date, end_clock[0], order) if end_clock else None
+    said = " ".join(sheet.folded[at] for at in named_by)
+    at_end = lengths_s is None and not across and _stamps_the_end(source, said, only_ends, wall_s)
+    if lengths_s is not None and source.hints.stamps:
+        source.note("--stamps has no effect, as each row gives its start and its end")
+    timing = Timing({*dates, *clocks, *across}, wall_s, True, _clock_of(sheet, named_by), lengths_s, at_end, across)
+    return replace(timing, times_s=wall_s - clock.offsets_s, is_wall=False) if has_offset else timing
+
+
+def _time_columns(sheet: Sheet, across: dict[int, int]) -> tuple[list[int], list[int]]:
+    """Those with dates, the least ambiguous first, and those with a time of day alone."""
+    dates, clocks = {}, []
+    for column, header in enumerate(sheet.folded):
+        named = words.has(words.TIME, header) or words.is_all(words.END, header)
+        if column in across or words.unit_in(header) or (column >= 12 and not named):
+            continue
+        cell = sheet.cells.text(0, column)
+        if not (found := spellings_of(cell)) or (not named and (found[0].count_of or cell.isdigit())):
+            continue
+        if found[0].has_date:
+            is_exact = found[0].has_offset or words.has("utc", header)
+            dates[column] = (header != "time", not named, not is_exact)
+        elif named:
+            clocks.append(column)
+    return sorted(dates, key=dates.__getitem__), clocks
+
+
+def _across(source: Source, sheet: Sheet) -> dict[int, int]:
+    """The columns of a table with a day in each row, if it is one."""
+    timed = [at for at, header in enumerate(sheet.headers) if header[:1].isdigit() and spellings_of(header)]
+    if len(timed) < _FEWEST_IN_A_DAY:
+        return {}
+    seconds = []
+    for at in timed:
+        spelling, text = spellings_of(sheet.headers[at])[0], sheet.headers[at].encode()
+        hour, minute = (int(text[slice(*spelling.spans.get(name, (0, 0)))] or 0) for name in ("h", "min"))
+        seconds.append((hour % 12 + 12 * (spelling.half == "p") if spelling.half else hour) * HOUR_S + minute * 60)
+    step_s = DAY_S // len(timed)
+    if seconds[0] not in (0, step_s) or any((s - seconds[0] - n * step_s) % DAY_S for n, s in enumerate(seconds)):
+        raise source.error("the times in its header do not part a day evenly. Mend the header.")
+    source.format += ", a day in each row"
+    return {at: n * step_s for n, at in enumerate(timed)}
+
+
+def _clock_of(sheet: Sheet, columns: list[int]) -> ZoneInfo | None:
+    said = " ".join(sheet.folded[at] for at in columns)
+    return next((ZoneInfo(name) for pattern, name in words.CLOCKS.items() if words.has(pattern, said)), None)
+
+
+def _has_offsets(source: Source, sheet: Sheet, clock: Stamps) -> bool:
+    given = clock.offsets_s != NO_OFFSET
+    # ENTSO-E adds CET or CEST only around a change, where the order of the rows says the same.
+    if given.any() and not given.all() and any(s.offset_sign or s.named_offset_s == 0 for s in clock.spelt):
+        line = sheet.cells.lines[(given != given[0]).argmax()]
+        raise source.error("only some times have a UTC offset. Give one for all or for none.", line)
+    return bool(given.all())
+
+
+def _lengths_s(wall_s: Ints, clock: Stamps, end_date: list[Stamps], end_clock: Stamps, order: str) -> Ints:
+    if end_date:
+        lengths_s = wall_seconds_of(end_date[0], end_clock, order) - wall_s
+    else:
+        lengths_s = (end_clock.seconds.astype(np.int64) - clock.seconds - 1) % DAY_S + 1
+    if (clock.offsets_s != NO_OFFSET).all() and (end_clock.offsets_s != NO_OFFSET).all():
+        lengths_s -= end_clock.offsets_s - clock.offsets_s
+    lengths_s[(lengths_s < 0) & (end_clock.seconds == 0)] += DAY_S  # midnight, dated with the day that it ends
+    lengths_s[lengths_s % 60 == 59] += 1  # 00:00:00 to 00:59:59
+    lengths_s[lengths_s % 300 == 240] += 60  # 00:00 to 00:59
+    return lengths_s
+
+
+def _stamps_the_end(source: Source, said: str, only_ends: bool, wall_s: Ints) -> bool:
+    if source.hints.stamps:
+        return source.hints.stamps == "end"
+    if said == "time" or words.has(words.START, said):
+        return False
+    if only_ends or words.has(words.STAMPS_THE_END, said):
+        return True
+    first_s, last_s = wall_s.min(), wall_s.max()
+    if last_s % DAY_S or last_s == first_s or first_s % DAY_S != wall_s[wall_s > first_s].min() - first_s:
+        return False
+    source.note(
+        "times are read as the end of each row, as they run from one step after midnight to midnight", warn=True
+    )
+    return True
