@@ -133,7 +133,7 @@ def _print(answer: dict[str, Any]) -> None:
         *([["scenarios", f"{answer['scenarios']}; the figures are the first one's"]] * (answer["scenarios"] > 1)),
         ["duplicates", f"{answer['duplicates']:,} dropped" if answer["duplicates"] else "none"],
         *(["" if at else "gaps", gap] for at, gap in enumerate(gaps or ["none"])),
-        *(["" if at else "notes", _printable(note)] for at, note in enumerate(answer["notes"])),
+        *(["" if at else "notes", note] for at, note in enumerate(answer["notes"])),
     ]
     print_table(rows, "<<")
     print()
@@ -144,7 +144,3 @@ def _print(answer: dict[str, Any]) -> None:
         origins = " + ".join(f"{origin!r}, {unit}".removesuffix(", ") for origin, unit in column["from"].items())
         table.append([name, energy, *figures, f"{column['missing_rows']:,}", origins])
     print_table(table, "<>>>>><")
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else "?" for letter in text)

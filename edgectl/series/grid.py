@@ -32,7 +32,7 @@ def on_grid(source: Source, blocks: list[Block]) -> Series:
         if steps > most:
             message = f"this time is over {most:,} steps after the first."
             raise source.error(f"{message} Mend it, or use a shorter file.", block.lines[-1])
-    parts: dict[str, list[Floats]] = {}
+    parts: dict[str, list[tuple[Floats, slice]]] = {}
     for block in blocks:
         counts = _lengths_s(block) // step_s
         places = (block.times_s - start_s) // step_s
@@ -40,7 +40,8 @@ def on_grid(source: Source, blocks: list[Block]) -> Series:
             places = np.repeat(places - (np.cumsum(counts) - counts), counts) + np.arange(counts.sum())
         for column in block.columns:
             means = column.values * (HOUR_S / _lengths_s(block)) if column.kind == "energy" else column.values
-            parts.setdefault(column.name, []).append(values := np.full(steps, np.nan))
+            values = np.full(steps, np.nan)
+            parts.setdefault(column.name, []).append((values, slice(places[0], places[-1] + 1)))
             values[places] = np.repeat(means, counts) if len(places) > len(means) else means
     return Series(start_s, step_s, steps, {name: _sum(registers) for name, registers in parts.items()})
 
@@ -144,13 +145,17 @@ def _spaced(source: Source, block: Block, way: int) -> Ints:
     return np.append(step_s, step_s[-1])[::way]
 
 
-def _sum(registers: list[Floats]) -> Floats:
-    """Registers that take turns fill each other's gaps. Of those that run side by side, each one is needed."""
+def _sum(registers: list[tuple[Floats, slice]]) -> Floats:
+    """Registers that take turns fill each other's gaps. Those that run side by side are each needed over their span."""
     if len(registers) == 1:
-        return registers[0]
-    known = ~np.isnan(registers)
-    is_missing = ~known.any(axis=0)
-    if known.sum(axis=0).max() > 1:
-        in_service = np.logical_or.accumulate(known, axis=1) & np.logical_or.accumulate(known[:, ::-1], axis=1)[:, ::-1]
-        is_missing |= (in_service & ~known).any(axis=0)
-    return np.where(is_missing, np.nan, np.nansum(registers, axis=0))
+        return registers[0][0]
+    total, count = np.zeros(len(registers[0][0])), np.zeros(len(registers[0][0]), np.int32)
+    for values, _ in registers:
+        total += np.nan_to_num(values)
+        count += ~np.isnan(values)
+    total[count == 0] = np.nan
+    if count.max() > 1:
+        for values, span in registers:
+            if not np.isnan(values).all():
+                total[span][np.isnan(values[span])] = np.nan
+    return total

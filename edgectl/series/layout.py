@@ -61,7 +61,7 @@ def find_header(text: bytes) -> Header | None:
             rest = (cells_of(below, separator) for below in lines[number + 1 :] if not below.startswith(b"#"))
             below = list(islice(filter(any, rest), _ROWS_TRIED))
             for column, cell in enumerate(row):
-                if column >= 12 and cell.lower() != "time":
+                if column >= 12 and cell.lower() not in ("time", "date", "datum"):
                     continue
                 named = len(cell) < 60 and words.has(words.TIME, words.fold(cell))
                 dated = [column < len(cells) and _is_date(cells[column], named) for cells in below]
@@ -85,7 +85,7 @@ def read_sheet(source: Source, text: bytes) -> Sheet:
     cells = split(source, text[: _footer_start(source, text, start, header)], start, header.separator, len(headers))
     if len(cells) > 1 and not re.search(r"\d", cells.text(0, column)):
         below = [cells.text(0, at) for at in range(len(headers))]
-        if not any(re.fullmatch(r"[-+\d.,]+", cell) for cell in below) and below != headers:  # a row of units
+        if not any(re.fullmatch(r"[-+.,]*\d[\d.,]*", cell) for cell in below) and below != headers:  # a row of units
             headers = [_with_unit(above, unit) for above, unit in zip(headers, below, strict=True)]
             cells = cells.take(slice(1, None))
     if len(cells) and text.find(own_name := headers[column].encode(), start) >= 0 and own_name:  # joined downloads

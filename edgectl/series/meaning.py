@@ -38,6 +38,7 @@ def own_spellings(source: Source) -> dict[str, str]:
 def by_header(source: Source, spellings: dict[str, str], column: int, header: str) -> Track:
     spelt, folded = re.sub(r"[\s-]+", "_", header.lower()), words.fold(header)
     name = spellings.get(header.lower()) or spellings.get(spelt) or spellings.get(folded.replace(" ", "_"), "")
+    folded = folded.replace(" k w", " kw")
     if not name and source.own_columns is None and not words.is_plain(folded):
         name = found[1] if (found := re.fullmatch(r"([a-z0-9][\w-]*_kw)h?", header.lower())) else ""
         name = name if words.quantity_in(folded) in ("", "load_kw", "pv_kw") else ""
@@ -66,7 +67,10 @@ def settle(source: Source, tracks: list[Track], spellings: dict[str, str]) -> li
         raise source.ask(f"it does not say what {likeliest.origin!r} measures", "--column", choices)
     for track in tracks:
         if not track.name and track.origin:
-            source.note(f"ignoring the column {track.origin}", warn=any(t.is_ours for t in tracks))
+            may_matter = track.unit or track.rows is not None or any(other.is_ours for other in tracks)
+            source.note(
+                f"ignoring the {'column' if track.rows is None else 'rows of'} {track.origin}", warn=bool(may_matter)
+            )
     by_name: dict[str, list[Track]] = {}
     for track in named:
         by_name.setdefault(track.name, []).append(track)

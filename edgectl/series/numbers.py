@@ -16,16 +16,20 @@ _PLAIN = b"0123456789.+-eE\0"
 _MARKS = {"point": ".", "comma": ","}
 
 
-def read_numbers(source: Source, cells: Cells, column: int, name: str, *, thousands: bool) -> Floats:
-    """An empty cell is unknown. `thousands` says that values over 999 are to be expected, as of watts."""
-    mark = _MARKS.get(source.hints.decimal) or _decimal_mark(source, cells, column, name, thousands)
+def read_numbers(source: Source, cells: Cells, column: int, name: str, unit: str, *, thousands: bool) -> Floats:
+    """An empty cell is unknown, and one may repeat the unit. With `thousands`, values over 999 are to be expected."""
+    mark = _MARKS.get(source.hints.decimal) or _decimal_mark(source, cells, column, name, unit, thousands)
     values = np.full(len(cells), np.nan)
     for rows, texts in cells.chunks(column):
         if (quick := _plain(texts, mark)) is not None:
             values[rows] = quick
             continue
         for text, where in distinct(texts):
-            values[rows][where] = _number(text.decode(errors="replace"), mark)
+            values[rows][where] = value = _number(_bare(text, unit), mark)
+            if value == np.inf:
+                break
+        if np.isinf(values[rows]).any():
+            break
     if (wrong := np.abs(values) > 1e12).any():
         row = int(wrong.argmax())
         message = f"{name} is {cells.text(row, column)[:40]!r}. Write a plain number, with no unit."
@@ -47,8 +51,9 @@ def _plain(texts: Texts, mark: str) -> Floats | None:
         return None
 
 
-def _bare(text: str) -> str:
-    return _DECORATION.sub("", text).strip().lower().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
+def _bare(cell: bytes, unit: str) -> str:
+    text = cell.decode(errors="replace").lower().removesuffix(unit.lower())
+    return _DECORATION.sub("", text).strip().replace("\N{MINUS SIGN}", "-").replace("\N{EN DASH}", "-")
 
 
 def _is_grouped(text: str, group: str) -> bool:
@@ -58,7 +63,7 @@ def _is_grouped(text: str, group: str) -> bool:
 
 def _number(text: str, mark: str) -> float:
     """Infinite if it is none."""
-    text, group = _bare(text), "," if mark == "." else "."
+    group = "," if mark == "." else "."
     if text in _UNKNOWN:
         return np.nan
     if group in text and not _is_grouped(text, group):
@@ -67,7 +72,7 @@ def _number(text: str, mark: str) -> float:
     return float(text) if _NUMBER.fullmatch(text) else np.inf
 
 
-def _decimal_mark(source: Source, cells: Cells, column: int, name: str, thousands: bool) -> str:
+def _decimal_mark(source: Source, cells: Cells, column: int, name: str, unit: str, thousands: bool) -> str:
     """A mark is the decimal one if a cell has it where no thousands mark could stand."""
     seen: dict[str, int] = {}
     sure: dict[str, int] = {}
@@ -78,7 +83,7 @@ def _decimal_mark(source: Source, cells: Cells, column: int, name: str, thousand
             continue
         shapes = np.frombuffer(raw.translate(_ZEROED), texts.dtype)
         for shape, first in zip(*np.unique(shapes, return_index=True), strict=True):
-            text = _bare(shape.decode(errors="replace"))
+            text = _bare(shape, unit)
             ungrouped |= bool(re.match(r"[-+]?\d{4}", text))
             for mark in filter(text.__contains__, ".,"):
                 seen.setdefault(mark, rows.start + int(first))

@@ -99,9 +99,12 @@ def _blocks(source: Source) -> list[Block]:
         raise source.error("it is a PDF, or an old or locked workbook. Save the table as CSV or xlsx.")
     raw = as_utf8(source.path, raw, "cp1252")
     head = raw[:8192].lstrip()
+    if not raw or raw.isspace():
+        raise source.error("it is empty. Download it again.")
     if head.startswith(b"<"):
         from edgectl.series.formats.markup import read_xml
 
+        source.refuse_flags("XML", "--date-order", "--decimal", "--stamps", "--unit", "--column")
         return read_xml(source, raw)
     if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', head):
         from edgectl.series.formats.records import as_table
@@ -110,6 +113,7 @@ def _blocks(source: Source) -> list[Block]:
     elif _NEM_RECORD.search(head):
         from edgectl.series.formats.nem12 import read_nem12
 
+        source.refuse_flags("NEM12", "--date-order", "--decimal", "--stamps", "--unit", "--running-total")
         return read_nem12(source, raw)
     from edgectl.series.sheet import read_blocks
 
@@ -128,8 +132,8 @@ def _check_units(source: Source, series: Series) -> None:
                 cause = f"{name} is {value:g} at {when}"
                 if -_MAX_POWER_KW <= value < 0:
                     raise source.error(f"{cause}. Generation and demand are positive: flip the column's sign.")
-                if source.hints.unit:
-                    raise source.error(f"{cause}, which is too much for a home. Check --unit.")
+                if source.hints.unit or source.format.endswith(("XML", "NEM12")):
+                    raise source.error(f"{cause}, which is too much for a home. Check the unit.")
                 raise source.ask(f"{cause}. That looks like watts", "--unit", ("W", "Wh"))
         if lowest > -_MAX_POWER_KW:
             np.maximum(values, 0, out=values)

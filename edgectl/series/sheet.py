@@ -45,6 +45,8 @@ def read_blocks(source: Source, text: bytes) -> list[Block]:
         raise source.error("it has no column of values. Add one, such as load_kw.")
     _refuse_short_rows(source, sheet, max(*timing.across, *(track.column for track in tracks), 0))
     columns = [_column(source, sheet, timing, track) for track in tracks]
+    if any(column.kind == "total" for column in columns):  # beside a running total, a constant is one that rests
+        columns = [replace(c, kind="total") if c.kind == "energy" and _never_falls(c.values) else c for c in columns]
     lines = sheet.cells.lines
     if tracks[0].rows is not None:
         return [timing.block(source, lines, t.rows, [column]) for t, column in zip(tracks, columns, strict=True)]
@@ -53,6 +55,11 @@ def read_blocks(source: Source, text: bytes) -> list[Block]:
         own = [replace(column, values=column.values[rows]) for column in columns]
         blocks.append(replace(timing.block(source, lines, rows, own), scenario=name, probability=probability))
     return blocks
+
+
+def _never_falls(values: Floats) -> bool:
+    known = values[~np.isnan(values)]
+    return len(known) > 1 and bool(known.any() and (np.diff(known) >= 0).all())
 
 
 def _one_owner(source: Source, sheet: Sheet) -> Sheet:
@@ -79,14 +86,17 @@ def _refuse_short_rows(source: Source, sheet: Sheet, last_used: int) -> None:
 
 def _tracks(source: Source, sheet: Sheet, timing: Timing) -> list[Track]:
     spellings = own_spellings(source)
-    about = sheet.find("|".join([words.OWNER, words.REGISTER, words.UNIT, words.STATUS, "scenario|probability"]))
+    about = sheet.find(
+        "|".join([words.OWNER, words.REGISTER, words.UNIT, words.STATUS, words.SUBSTITUTE, "scenario|probability"])
+    )
     free = [at for at, header in enumerate(sheet.headers) if header and at not in timing.used and at not in about]
     tracks = [by_header(source, spellings, at, sheet.headers[at]) for at in free]
     if timing.across:
         tracks = [Track(next(iter(timing.across)), "values")]
     elif any(track.is_ours for track in tracks):
         return settle(source, tracks, spellings)
-    tracks = [track for track in tracks if any((texts != b"").any() for _, texts in sheet.cells.chunks(track.column))]
+    filled = [t for t in tracks if any((texts != b"").any() for _, texts in sheet.cells.chunks(t.column))]
+    tracks = filled if any(t.name or _is_value(t, words.fold(t.origin)) for t in filled) else tracks
     values = [t for t in tracks if not words.is_irrelevant(folded := words.fold(t.origin)) and _is_value(t, folded)]
     if len(values) == 1:
         if registers := _registers(source, sheet, values[0]):
@@ -132,7 +142,8 @@ def _title_cells(sheet: Sheet) -> list[str]:
 
 def _named_in_titles(sheet: Sheet) -> str:
     """Enedis says above the table whether it is consumption or production, as its meter sees them."""
-    names = {words.quantity_in(cell) for cell in _title_cells(sheet) if words.is_plain(cell)} - {""}
+    said = {cell: words.quantity_in(cell) for cell in _title_cells(sheet)}
+    names = {name for cell, name in said.items() if name == "consumption" or words.is_plain(cell)} - {""}
     return names.pop().replace("generation", "export_kw") if len(names) == 1 else ""
 
 
@@ -159,16 +170,21 @@ def _column(source: Source, sheet: Sheet, timing: Timing, track: Track) -> Colum
     says_total = words.has(words.TOTAL, words.fold(track.origin)) and not track.is_ours
     thousands = not unit or unit.factor == 1e-3 or says_total or source.hints.running_total == "yes"
     name = track.origin.lower() if track.is_ours else track.origin
-    parts = [read_numbers(source, cells, at, name, thousands=thousands) for at in timing.across or [track.column]]
+    suffix = unit.name if unit else ""
+    parts = [
+        read_numbers(source, cells, at, name, suffix, thousands=thousands) for at in timing.across or [track.column]
+    ]
     values = np.column_stack(parts).ravel() if timing.across else parts[0]
     if not timing.across:
-        _stated_zeros(source, sheet, cells, values)
+        _fill_in(source, sheet, cells, values)
     kind: Kind = "state" if _is_log(sheet) else "mean"
     if track.name.endswith("_kw") and (unit.measures == "energy" if unit else _is_log(sheet)):
         kind = "energy"
         if not timing.across:
             times_s = timing.times_s[rows]
-            if _is_total(source, track, times_s, values * (unit or _KWH).factor, says_total or _is_log(sheet)):
+            if (unit and _is_log(sheet) and not source.hints.running_total) or _is_total(
+                source, track, times_s, values * (unit or _KWH).factor, says_total or _is_log(sheet)
+            ):
                 kind, unit = "total", unit or _unit_of_total(source, track, times_s, values)
     if not unit:
         choices = ("EUR/MWh", "ct/kWh", "EUR/kWh") if track.name in PRICES else ("kWh", "Wh", "kW", "W")
@@ -188,11 +204,19 @@ def _is_total(source: Source, track: Track, times_s: Any, values_kwh: Floats, sa
     known = known[np.argsort(times_s[known], kind="stable")]
     rises = np.diff(values_kwh[known])
     ups, downs = (rises > 0).sum(), (rises < 0).sum()
-    if not ups or downs > (0.2 if said else 0.02) * ups:
+    restarts = (
+        (rises < 0) & (values_kwh[known[1:]] < 0.2 * values_kwh[known[:-1]])
+    ).sum()  # as of a count for each day
+    if not ups and not downs:
+        return said and len(known) > 1
+    if restarts > 0.2 * ups or downs - restarts > (0.2 if said else 0.02) * ups:
         return False
     if said:
         return True
-    if np.median(values_kwh[known]) * HOUR_S / max(np.median(np.diff(times_s[known])), 1) > 5 * _LARGEST_HOME_KW:
+    if (
+        not restarts
+        and np.median(values_kwh[known]) * HOUR_S / max(np.median(np.diff(times_s[known])), 1) > 5 * _LARGEST_HOME_KW
+    ):
         source.note(
             f"{track.origin} is read as a running total: it only rises, and is too large for one row", warn=True
         )
@@ -211,8 +235,12 @@ def _unit_of_total(source: Source, track: Track, times_s: Any, values: Floats) -
     return _KWH
 
 
-def _stated_zeros(source: Source, sheet: Sheet, cells: Cells, values: Floats) -> None:
-    """Fluvius leaves a cell empty, and says beside it that nothing was consumed."""
+def _fill_in(source: Source, sheet: Sheet, cells: Cells, values: Floats) -> None:
+    """Beside an empty cell, Netz NÖ gives its estimate, and Fluvius says that nothing was consumed."""
+    for column in sheet.find(words.SUBSTITUTE):
+        if (empty := np.isnan(values)).any():
+            values[empty] = read_numbers(source, cells.take(empty), column, sheet.headers[column], "", thousands=False)
+            source.note(f"where a value is missing, {sheet.headers[column]} is read")
     for column in sheet.find(words.STATUS):
         labels, codes = cells.labels(column)
         says_none = np.array([words.has(words.NO_CONSUMPTION, words.fold(label)) for label in labels])[codes]
@@ -231,7 +259,7 @@ def _scenarios(source: Source, sheet: Sheet) -> list[tuple[str, Any, float | Non
         groups = list(zip(names, members, strict=True))
     if not (column_of := sheet.find("probability")):
         return [(name, rows, None) for name, rows in groups]
-    shares = read_numbers(source, sheet.cells, column_of[0], "probability", thousands=False)
+    shares = read_numbers(source, sheet.cells, column_of[0], "probability", "", thousands=False)
     for _, rows in groups:
         if (wrong := ~(shares[rows] >= 0) | (shares[rows] != shares[rows][0])).any():
             message = "a scenario needs one probability from 0 to 1, the same in each of its rows."

@@ -85,11 +85,11 @@ class Source:
     notes: dict[str, bool] = field(default_factory=dict)  # each with whether every command should warn of it
 
     def note(self, text: str, *, warn: bool = False) -> None:
-        self.notes[text] = warn
+        self.notes[_printable(text)] = warn
 
     def error(self, message: str, line: int = 0) -> InputError:
         place = f", {self.line_word} {line - self.first_line + 1}" if line else ""
-        return InputError(f"{self.path}{place}: {message}")
+        return InputError(f"{self.path}{place}: {_printable(message)}")
 
     def ask(self, cause: str, flag: str, choices: Iterable[str], line: int = 0) -> InputError:
         """The file is ambiguous. The message has the command that settles it, whichever command met it."""
@@ -98,11 +98,16 @@ class Source:
         rest = f" (or {flag} {_some([shlex.quote(other) for other in others])})" if others else ""
         return self.error(f"{cause}. Settle it with `{shlex.join(words)} --out clean.csv`{rest}.", line)
 
+    def refuse_flags(self, kind: str, *flags: str) -> None:
+        if given := [flag for flag in flags if flag in self.hints.flags()]:
+            raise self.error(f"{given[0]} is for tables, and {kind} leaves no doubt of it. Drop the flag.")
+
     def choose(self, what: str, names: Iterable[str], default: str = "") -> str:
         """One of several meters, customers or price areas."""
         known = list(dict.fromkeys(names))
         for name in known:
-            if self.hints.select and self.hints.select.casefold() in (name.casefold(), *name.casefold().split("|")):
+            spelt = _printable(name).casefold()
+            if self.hints.select and self.hints.select.casefold() in (spelt, spelt[:80], *spelt.split("|")):
                 self.selected = True
                 return name
         if len(known) == 1:
@@ -111,6 +116,11 @@ class Source:
             self.note(f"of {len(known)} {what}, {default!r} is read; --select picks another")
             return default
         raise self.ask(f"it holds {len(known)} {what}", "--select", [name[:80] for name in known])
+
+
+def _printable(text: str) -> str:
+    """A file's text must not steer the terminal."""
+    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _some(names: list[str]) -> str:

@@ -60,7 +60,7 @@ class Spelling:
     spans: dict[str, Span]
     month: int = 0
     half: str = ""
-    dotted: bool = False
+    date_mark: str = ""
     offset_sign: int = 0
     named_offset_s: int | None = None
     count_of: str = ""  # the cell is a bare number of days, seconds or milliseconds
@@ -105,7 +105,7 @@ def _spelling(text: str, start: int, end: int) -> Spelling | None:
             {name: match.span(name) for name, part in found.items() if part[0] == "0"},
             month=months[-1] if months else 0,
             half=found.get("half", ""),
-            dotted=found.get("s") == ".",
+            date_mark=found.get("s", ""),
             offset_sign={"+": 1, "-": -1}.get(found.get("sign", ""), 0),
             named_offset_s=3600 * _ZONE_HOURS[found["zone"]] if "zone" in found and "sign" not in found else None,
         )

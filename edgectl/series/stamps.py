@@ -49,21 +49,24 @@ def read_stamps(source: Source, cells: Cells, column: int) -> list[Stamps]:
     return parts
 
 
-def date_order(source: Source, cells: Cells, column: int, dates: list[Stamps], *, within_days: bool) -> str:
-    """The order that makes every date exist; of several, the one under which rows within days run on over midnight."""
+def date_order(source: Source, cells: Cells, column: int, dates: list[Stamps], day_first: str, rows: int) -> str:
+    """The order that makes every date exist; of several, the one under which rows within days run on over midnight.
+
+    `day_first` has the marks that leave no doubt, as the points in 01.02.2026.
+    """
     first = dates[0]
     orders = [source.hints.date_order] if source.hints.date_order else list(first.days)
-    if len(orders) > 1 and all(s.dotted for s in first.spelt if "a" in s.spans):
-        orders = ["dmy"]
     possible = [order for order in orders if all((part.days_in(order) != _NO_DAY).all() for part in dates)]
     if not possible:
         wrong = [np.any([part.days_in(order) == _NO_DAY for part in dates], axis=0) for order in orders]
         raise _unreadable(source, cells, column, int(min(wrong, key=np.count_nonzero).argmax()))
     if all(np.array_equal(first.days_in(order), first.days_in(possible[0])) for order in possible[1:]):
         return possible[0]
+    if "dmy" in possible and all(s.date_mark in day_first for s in first.spelt if "a" in s.spans):
+        return "dmy"
     days = {order: np.unique(np.concatenate([part.days_in(order) for part in dates])) for order in possible}
     running = [order for order in possible if 2 * (np.diff(days[order]) == 1).sum() >= max(len(days[order]) - 1, 1)]
-    if len(running) == 1 and within_days:
+    if len(running) == 1 and rows >= 2 * len(days[running[0]]):
         source.note(f"dates are in the order {running[0]}, as only then one day follows another")
         return running[0]
     cause = f"the order of day and month in {cells.text(0, column)!r} is not clear"

@@ -54,6 +54,9 @@ def read_timing(source: Source, sheet: Sheet) -> Timing:
     if clocks and not date.seconds.any():
         named_by.append((start_clocks or end_clocks)[0])
         clock, *end_clock = read_stamps(source, sheet.cells, named_by[-1])
+    if not across and not clock.seconds.any() and (numbered := set(sheet.find(words.NUMBERED)) - {*dates, *clocks}):
+        cause = f"{sheet.headers[min(numbered)]} numbers the rows of a day, which may be counted from 0 or from 1"
+        raise source.error(f"{cause}. Give each row's start, like 14:30.")
     only_ends = is_end(named_by[-1]) and not end_clock
     if not only_ends and not end_clock and not across:
         twins = [c for c in end_dates if c != column and _clock_of(sheet, [c]) in (None, _clock_of(sheet, [column]))]
@@ -61,7 +64,10 @@ def read_timing(source: Source, sheet: Sheet) -> Timing:
         if end_clocks:
             end_clock = read_stamps(source, sheet.cells, end_clocks[0])[:1]
     end_date = [part for part in end_date if part.has_date]
-    order = date_order(source, sheet.cells, column, [date, *end_date], within_days=bool(across or clock.seconds.any()))
+    day_first = ".-" if words.has("datum|van|von|du|debut", sheet.folded[column]) else "."
+    order = date_order(
+        source, sheet.cells, column, [date, *end_date], day_first, len(sheet.cells) * max(len(across), 1)
+    )
     wall_s = wall_seconds_of(date, clock, order)
     has_offset = _has_offsets(source, sheet, clock)
     lengths_s = _lengths_s(wall_s, clock, end_date, end_clock[0], order) if end_clock else None
@@ -75,7 +81,7 @@ def read_timing(source: Source, sheet: Sheet) -> Timing:
 
 def _time_columns(sheet: Sheet, across: dict[int, int]) -> tuple[list[int], list[int]]:
     """Those with dates, the least ambiguous first, and those with a time of day alone."""
-    dates, clocks = {}, []
+    dates, clocks, last = {}, [], len(sheet.cells) - 1
     for column, header in enumerate(sheet.folded):
         named = words.has(words.TIME, header) or words.is_all(words.END, header)
         if column in across or words.unit_in(header) or (column >= 12 and not named):
@@ -88,6 +94,9 @@ def _time_columns(sheet: Sheet, across: dict[int, int]) -> tuple[list[int], list
             dates[column] = (header != "time", not named, not is_exact)
         elif named:
             clocks.append(column)
+    if not clocks and len(dates) > 1:  # Enedis repeats in each row the period that was asked for
+        varying = {at: rank for at, rank in dates.items() if sheet.cells.text(0, at) != sheet.cells.text(last, at)}
+        dates = varying or dates
     return sorted(dates, key=dates.__getitem__), clocks
 
 

@@ -15,8 +15,8 @@ TIME = (
     r"|start|starts|from|end|datum|zeit|\w*zeitpunkt|\w*zeitstempel|uhrzeit|zeitraum|von|beginn|ende|horodate"
     r"|horodatage|heure|debut|fin|tijd|tijdstip|datumtijd|van"
 )
-START = r"start\w*|from|begin\w*|von|ab|debut|du|van"
-END = r"end|ends|ending|end(time|date|zeit|datum)|to|until|till|bis|ende|fin|au|jusqu|tot|eind\w*"
+START = r"start\w*|from|begin\w*|von|ab|debut|du|de heure|van"
+END = r"end|ends|ending|end(time|date|zeit|datum)|to|until|till|bis|ende|fin|au|a heure|jusqu|tot|eind\w*"
 STAMPS_THE_END = r"messzeitpunkt|horodate|settlement ?date"  # Netz NÖ, Enedis, AEMO
 CLOCKS = {
     r"utc|gmt": "UTC",
@@ -34,7 +34,7 @@ REGISTER = (
     r"regist(er|re)|entity( id)?|statistic id|type|(consumption )?category|channel|direction|(energie)?richtung"
     r"|obis( code)?|kanal|richting|grandeur metier|rate type description"
 )
-UNIT = r"units?( of measure(ment)?)?|uom|(mass)?einheit|unite|eenheid"
+UNIT = r"units?( of measure(ment)?)?|uom|\w*einheit|unite|eenheid"
 VALUE = r"value|values|state|volume|quantity|amount|energy|power|\w*wert|menge|energie|leistung|valeur|waarde|puissance"
 TOTAL = r"cumul\w*|index|reading|counter|running|zae?hlerstand|stand|meterstand|tellerstand|releve"
 TARIFF_BAND = (
@@ -42,13 +42,17 @@ TARIFF_BAND = (
     r"|creuses|jour|nuit|dag|dal|piek|normaal|laag|hoog|gc|cl"
 )
 NO_CONSUMPTION = r"geen verbruik|pas de consommation|aucune consommation|no consumption|kein verbrauch"
+SUBSTITUTE = r"ersatzwert( kwh)?"
+NUMBERED = r"hour( ending)?|stunde|uur|heure|(settlement |trading )?(period|interval)"
 STATUS = r"\w*status|statut( de validation)?"
 
 _IRRELEVANT = (
     r"intraday|costs?|kosten|cout|k?varh?|kvah?|\w*reacti\w+|blind\w*|capacitie\w|inductie\w|gas|gaz|water|therms?|m3"
-    r"|\w*status|quality|qualitae?t|ersatzwert|capacity|battery|temperature|voltage|current|standing"
+    r"|\w*status|quality|qualitae?t|capacity|battery|temperature|voltage|current|standing"
+    r"|ersatzwert|restnetz\w*|eigendeckung|gemeinschaft\w*"  # an energy community's shares of what the meter counts
 )
-_PRICE = r"\w*prices?|rate|rrp|lmp|spot|\w*preis|prix|\w*prijs|buy|sell"
+_MONEY = r"\w*prices?|\w*preis|prix|\w*prijs|eur|gbp|dollar|ct|cents?|pence"
+_PRICE = r"\w*prices?|\w*preis|prix|\w*prijs|rate|rrp|lmp|spot|buy|sell"
 _FLOWS = {  # the first that fits; "consumption" and "generation" depend on what else the file has
     "import_kw": (
         r"meter feed in tariff"  # Toon's name for what the grid feeds into the home
@@ -62,8 +66,8 @@ _FLOWS = {  # the first that fits; "consumption" and "generation" depend on what
     "pv_kw": r"pv|solar|photovolta\w+|solaire|zon|zonne\w+|gg",
     "wind_kw": r"wind|eolien\w*",
     "load_kw": r"load|demand|hausverbrauch|gc|cl",
-    "consumption": r"consum\w+|usage|used|\w*verbrauch|consomm\w+|conso|\w*verbruik",
-    "generation": r"generat\w+|produc\w+|yield|\w*erzeugung|ertrag|produktion|opwek\w*|opbrengst",
+    "consumption": r"consum\w+|usage|used|\w*verbrauch|consomm\w+|conso?|\w*verbruik",
+    "generation": r"generat\w+|produc\w+|prod|yield|\w*erzeugung|ertrag|produktion|opwek\w*|opbrengst",
 }
 _MINOR = r"p|c|ct|cts|cents?|pence|centimes?|ore|rp|rappen|eurocent|snt"
 _SIZES = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
@@ -98,12 +102,12 @@ def is_all(pattern: str, folded: str) -> bool:
 
 
 def unit_in(folded: str) -> Unit | None:
-    if not (found := _words(r"(?:(\w+) )??(per )?([km]?w) ?(h?)").search(folded)):
+    if not (found := _words(r"(per )?((?:[km] ?)?w) ?(h?)").search(folded)):
         return None
-    money, per, size, hours = found.groups()
+    per, size, hours = found[1], found[2].replace(" ", ""), found[3]
     name = size.replace("w", "W").replace("m", "M") + hours
-    is_minor = is_all(_MINOR, money or "")
-    if hours and (per or has(_PRICE, folded) or is_minor or is_all("eur|gbp|dollar", money or "")):
+    if hours and (per or has(_MONEY, folded)):
+        is_minor = has(_MINOR, folded)
         return Unit(f"{'cents ' * is_minor}per {name}", "price", (0.01 if is_minor else 1) / _SIZES[size])
     return Unit(name, "energy" if hours else "power", _SIZES[size])
 

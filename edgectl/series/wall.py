@@ -40,7 +40,7 @@ def on_the_clock(source: Source, block: Block, stated: ZoneInfo | None = None) -
     zone = stated or source.zone
     if block.times_s[0] > block.times_s[-1]:  # newest first: of two equal stamps the later hour comes first
         block = block.take(slice(None, None, -1))
-    if (np.diff(block.times_s) < 0).any():
+    if turns := int((np.diff(block.times_s) < 0).sum()):
         block = block.take(np.argsort(block.times_s, kind="stable"))
     wall_s = block.times_s
     changes = _changes(int(wall_s[0]) - 2 * DAY_S, int(wall_s[-1]) + 2 * DAY_S, zone)
@@ -56,7 +56,10 @@ def on_the_clock(source: Source, block: Block, stated: ZoneInfo | None = None) -
         if change.skips:
             keep[rows] = ~_phantoms(source, block, change, zone)
         else:
-            times_s[rows] += change.size_s * _second_pass(block, rows)
+            times_s[rows] += change.size_s * (later := _second_pass(block, rows))
+            if later.any() and turns > len(wall_s) / 4 + 1:
+                cause = f"its rows are in no order, so those of the hour repeated at {stamp(change.at_s, zone)}"
+                source.note(f"{cause} may have changed places", warn=True)
     lengths_s = None if block.lengths_s is None else _true_lengths(wall_s, block.lengths_s, changes)
     block = replace(block, times_s=times_s, lengths_s=lengths_s)
     return block if keep.all() else block.take(keep)

@@ -1,5 +1,6 @@
 """Reads and writes site files."""
 
+import re
 import tomllib
 from collections.abc import Callable, Iterator
 from datetime import datetime
@@ -17,6 +18,8 @@ from edgectl.site.schema import FORMAT_VERSION, Site
 
 LIMIT_MB = 1
 _MAX_DEPTH = 4  # of a table that names a file
+_UNREADABLE = "\N{REPLACEMENT CHARACTER}"
+_ODD_SPACES = re.compile(r"""(?P<quoted>"(?:[^"\\\n]|\\.)*+"?|'[^'\n]*+'?)|[\xa0\u2009\u200b\u202f\ufeff]""")
 
 Read = TypeVar("Read")
 
@@ -36,12 +39,17 @@ def read_site(path: Path, *, wired: bool = False) -> Site:
 
 def read_toml(path: Path, interpret: Callable[[dict[str, Any]], Read]) -> Read:
     """A `BadKey` from `interpret` is reported with its line."""
-    text = read_text(path, LIMIT_MB)
+    text = read_text(path, LIMIT_MB, "ascii")  # any code page will do in a comment
     try:
-        document = tomllib.loads(text)
+        document = _parse(text)
+        is_garbled = _UNREADABLE in text and _UNREADABLE in repr(document)
     except (ValueError, RecursionError) as error:
         cure = "Text needs straight quotes, and a number takes a decimal point and no unit."
         raise InputError(f"{path}: not valid TOML: {str(error)[:200]}. {cure}") from None
+    if is_garbled:
+        lines = [line.partition("#")[0] for line in text.split("\n")]
+        place = next((f", line {number}" for number, line in enumerate(lines, 1) if _UNREADABLE in line), "")
+        raise InputError(f"{path}{place}: this is not UTF-8. Save the file as UTF-8 text.")
     for table, key in file_keys(document):
         table[key] = str(path.absolute().parent / table[key])
     try:
@@ -49,6 +57,14 @@ def read_toml(path: Path, interpret: Callable[[dict[str, Any]], Read]) -> Read:
     except BadKey as error:
         line = find_line(text, error.key)
         raise InputError(f"{path}{f', line {line}' if line else ''}: {error}") from None
+
+
+def _parse(text: str) -> dict[str, Any]:
+    """Lines copied from a web page bring spaces that TOML does not know and that nobody can see."""
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return tomllib.loads(_ODD_SPACES.sub(lambda found: found["quoted"] or " ", text))
 
 
 def convert(document: dict[str, Any], root: type[Read], version: int) -> Read:

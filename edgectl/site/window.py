@@ -15,7 +15,7 @@ from edgectl.site.fields import Table
 Weekday = Literal["mon", "tue", "wed", "thu", "fri", "sat", "sun"]
 WEEKDAYS: tuple[Weekday, ...] = get_args(Weekday)
 _DAY_MINUTES = 1440
-_FORM = re.compile(r"\s*(\d\d?):([0-5]\d)\s*[-\u2013]\s*(\d\d?):([0-5]\d)\s*")
+_FORM = re.compile(r"\s*(\d\d?)[:.]([0-5]\d)\s*(?:[-\u2010-\u2014\u2212]|to)\s*(\d\d?)[:.]([0-5]\d)\s*")
 
 
 class Window:

@@ -28,6 +28,8 @@ def read(tmp_path, content, reader=read_series):
         "My meter\n\n" + CLEAN.upper() + ",,\n\n",
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace("2026-07-01", "2026/7/1"),
+        CLEAN.replace("3.25", "3.25 kW"),
+        CLEAN + CLEAN,
         "\n".join(CLEAN.split("\n")[:1] + CLEAN.split("\n")[:0:-1]),
         CLEAN + "2026-07-01 10:30,2,3.25\n",
         "time,load_kwh,pv_kwh\n2026-07-01T08:00Z,0.75,0\n2026-07-01T08:30Z,1,1.625\n2026-07-01T09:00Z,0.5,2\n",
@@ -42,7 +44,7 @@ def test_every_spelling_gives_the_same_series(tmp_path, content):
 @pytest.mark.parametrize(
     ("good", "bad", "words"),
     [
-        ("3.25", "3.25 kW", "line 3: pv_kw is '3.25 kW'"),
+        ("3.25", "3.25 W", "line 3: pv_kw is '3.25 W'"),
         ("3.25", "inf", "line 3"),
         ("3.25", "3250", "looks like watts"),
         ("3.25", "-3.25", "flip the column's sign"),

@@ -81,3 +81,18 @@ def test_only_the_daemon_needs_devices_and_a_broker(tmp_path):
 def test_a_site_survives_being_written_and_read(tmp_path):
     site = read_site(EXAMPLES / "everything.toml")
     assert read(tmp_path, tomli_w.dumps(to_document(site))) == site
+
+
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
+@pytest.mark.parametrize("window", ["8:00-20:00", "8.00 \N{EN DASH} 20.00", "08:00 to 20:00"])
+def test_a_site_file_may_be_typed_pasted_and_saved_in_any_way(tmp_path, encoding, window):
+    window = window.replace("\N{EN DASH}", "-") if encoding == "cp1252" else window
+    typed = "# K\xfcche\n" + HOME.replace("08:00-20:00", window).replace("power_kw = ", "power_kw\xa0= ")
+    if encoding == "cp1252":  # there only a comment may be other than ASCII
+        typed = typed.replace("\xa0", " ")
+    assert read(tmp_path, typed.replace("\n", "\r\n"), encoding) == read(tmp_path, HOME)
+
+
+def test_a_name_in_an_unknown_code_page_is_not_guessed(tmp_path):
+    with pytest.raises(InputError, match=r"line \d+: this is not UTF-8"):
+        read(tmp_path, HOME.replace("dishwasher", "Sp\xfcler"), "cp1252")
