@@ -48,7 +48,8 @@ class VoltageGuard:
         target_v = street.target_v(site)
         if voltage_v + street.rise(known) * soaked_kw > target_v - _CLEAR_V:
             self._near_s = now_s
-        if self._background_v < limit_v:
+        # On a strong line the loop's rise is over the learned one, and would promise relief that never comes.
+        if max(self._background_v, voltage_v + known.rise_v_per_kw * meter.power_kw) < limit_v:
             self._helped_s = now_s
         is_high = self._smooth_v > target_v or voltage_v > limit_v
         is_needed = is_high or (self._held_kw < math.inf and now_s - self._near_s < _CLEAR_S)

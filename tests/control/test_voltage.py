@@ -155,7 +155,8 @@ def test_a_reading_that_goes_missing_absurd_or_stuck_stops_curtailing(shown_v, m
 
 
 @pytest.mark.parametrize(
-    ("background_v", "rise", "fault"), [(256, 1, "even without export"), (252.2, 0, "whatever"), (255, 0, "whatever")]
+    ("background_v", "rise", "fault"),
+    [(256, 1, "even without export"), (253.8, 0.25, "even without"), (252.2, 0, "whatever"), (255, 0, "whatever")],
 )
 def test_a_voltage_that_holding_back_cannot_mend_is_told_and_not_fought(background_v, rise, fault):
     home = Home(sunny_site(), background_v, rise)
