@@ -10,8 +10,9 @@ from edgectl.control import estimate, overrides, progress
 from edgectl.control.clamps import Clamps
 from edgectl.control.guide import Guide, guide_for
 from edgectl.control.island import as_regulated, island_problem
+from edgectl.control.island_load import IslandLoad
 from edgectl.control.obedience import Obedience
-from edgectl.control.outage import IslandLoad, OutageWatch, waiting_s
+from edgectl.control.outage import OutageWatch, waiting_s
 from edgectl.control.outlook import Outlook, complete, prices_ahead, with_prices
 from edgectl.control.parting import part, safe_levels
 from edgectl.control.peak import count_import
@@ -98,8 +99,9 @@ class Controller:
             for load in site.load
             if load.name in snapshot.loads
         }
-        if self.outage.update(self.state.outage, snapshot):
-            news.grid_changed, self.planned, self._failed, self.soak = True, None, False, Soak()
+        if self.outage.update(site, self.state.outage, snapshot):
+            news.grid_changed, self.planned, self._failed = True, None, False
+            self.voltage, self.soak = VoltageGuard(), Soak()
         if not self._ideal:
             snapshot = self._vetted(snapshot)
         self._estimate(snapshot)
@@ -293,7 +295,7 @@ class Controller:
 
     def parting_levels(self) -> dict[str, float]:
         """How to leave the loads on stopping."""
-        levels = part(self.site, self.state, self.snapshot.time_s)
+        levels = part(self.site, self.state, self.snapshot.time_s, grid_is_back=self.outage.is_changing)
         for name in levels.keys() & self.snapshot.loads.keys():
             self.state.of(name).on &= bool(levels[name])
         return levels

@@ -1,46 +1,40 @@
-"""Tells from the devices whether the grid is down, and lets the loads return in steps once it is back."""
+"""Decides when an outage begins and ends, and lets the loads return in steps."""
 
 import math
-from dataclasses import replace
 
-from edgectl.control.estimate import must_run_kw
-from edgectl.control.snapshot import MeterReading, Snapshot
+from edgectl.control.grid_signs import GridSigns, flows
+from edgectl.control.snapshot import Snapshot
 from edgectl.control.state import Outage, State
 from edgectl.site.schema import Site
 
 _DOWN_AFTER_S = 2
 _STABLE_AFTER_S = 300
 _STEP_S, _ALL_STEPS_S = 30, 300
-_LAG_S = 5
-_FLOW_KW = 0.3  # more than this through the meter is no noise
-
-
-def _is_down(known: Outage, snapshot: Snapshot) -> bool | None:
-    """None if no device can tell. Silence says nothing: it is far more often a cable."""
-    meter = snapshot.meter
-    flows = meter is not None and abs(meter.power_kw) > _FLOW_KW
-    signs = [reading.off_grid for reading in snapshot.batteries.values()]
-    if meter and meter.voltage_v is not None:
-        # Some meters fill a voltage that they do not measure with zero.
-        known.meter_has_volts = meter.voltage_v > 0 or (known.meter_has_volts and not flows)
-        signs.append(meter.voltage_v == 0 if known.meter_has_volts else None)
-    if snapshot.on_backup or (any(signs) and not flows):
-        return True
-    return False if flows or False in (*signs, snapshot.on_backup) else None
+_DOUBT_AFTER_S = 120
+_CONTRADICTED = (
+    "the contact says that the home is off the grid, so loads are shed, yet power passes the meter. "
+    "Check the transfer switch, and the wiring and invert of grid.backup.device"
+)
 
 
 class OutageWatch:
     def __init__(self) -> None:
+        self._signs = GridSigns()
         self._differs_s: float | None = None  # since when the devices say the opposite of the state
+        self._contradicted_s = math.inf
         self.hold_s = math.inf  # until it needs another look
+        self.fault: str | None = None
 
     @property
     def is_changing(self) -> bool:
         return self._differs_s is not None
 
-    def update(self, known: Outage, snapshot: Snapshot) -> bool:
+    def update(self, site: Site, known: Outage, snapshot: Snapshot) -> bool:
         """Returns whether an outage has just begun or ended."""
-        now_s, is_down = snapshot.time_s, _is_down(known, snapshot)
+        now_s, is_down = snapshot.time_s, self._signs.is_down(site, known, snapshot)
+        self._doubt_contact(snapshot)
+        if is_down is None and known.active and self.is_changing and snapshot.meter:
+            is_down = False  # power through the meter may be the only sign, and no home draws it without a break
         if is_down is None or is_down == known.active:
             self._differs_s, self.hold_s = None, math.inf
             return False
@@ -52,38 +46,12 @@ class OutageWatch:
         self._differs_s, self.hold_s = None, math.inf
         return True
 
-
-class IslandLoad:
-    """The must-run load while inverters feed the house.
-
-    Their readings lag a relay's, so a load just shed would pass for must-run load, and take the next one with it.
-    """
-
-    def __init__(self) -> None:
-        self._drawn_kw = 0.0
-        self._steps: list[tuple[float, float]] = []  # when our loads' power changed, and by how much
-
-    def estimate_kw(self, last_kw: float | None, snapshot: Snapshot, drawn_kw: dict[str, float]) -> float:
-        now_s, total_kw = snapshot.time_s, sum(drawn_kw.values())
-        self._steps = [step for step in self._steps if 0 <= now_s - step[0] < _LAG_S]
-        self._steps.append((now_s, total_kw - self._drawn_kw))
-        self._drawn_kw = total_kw
-        new_kw = must_run_kw(replace(snapshot, meter=snapshot.meter or MeterReading(0, now_s)), drawn_kw) or 0
-        if last_kw is None:
-            return max(new_kw, 0)
-        if new_kw < -_FLOW_KW:  # the inverter is overloaded, or one of the sources is silent
-            return last_kw
-        lowest_kw, highest_kw = (new_kw + sum(side(kw, 0) for _, kw in self._steps) for side in (min, max))
-        return max(min(max(last_kw, lowest_kw), highest_kw), 0)
-
-    @property
-    def hold_s(self) -> float:
-        """A real rise may hide behind a step, so it looks again once that has passed."""
-        return _LAG_S if any(abs(kw) > _FLOW_KW for _, kw in self._steps) else math.inf
-
-    def follow(self, drawn_kw: dict[str, float]) -> None:
-        """While the grid is there."""
-        self._drawn_kw, self._steps = sum(drawn_kw.values()), []
+    def _doubt_contact(self, snapshot: Snapshot) -> None:
+        """It is obeyed all the same: the meter may sit behind the switch, or feed circuits that have no backup."""
+        is_contradicted = snapshot.on_backup and flows(snapshot.meter)
+        self._contradicted_s = min(self._contradicted_s, snapshot.time_s) if is_contradicted else math.inf
+        is_sure = snapshot.time_s - self._contradicted_s >= _DOUBT_AFTER_S
+        self.fault = _CONTRADICTED if is_sure or (self.fault and snapshot.on_backup) else None
 
 
 def waiting_s(site: Site, state: State, now_s: float) -> dict[str, float]:

@@ -1,12 +1,15 @@
 """Hands the devices back with no daemon, as after a crash. It needs no clock, no solver and no database."""
 
+import asyncio
 import contextlib
 import logging
 import os
 import sqlite3
 from pathlib import Path
 
+from edgectl.control.grid_signs import GridSigns
 from edgectl.control.parting import part
+from edgectl.control.state import Outage
 from edgectl.daemon.store import FILE_NAME, Store, StoreInUse, read_state
 from edgectl.devices.mqtt import MqttLink
 from edgectl.devices.plant import Plant
@@ -14,6 +17,7 @@ from edgectl.errors import InputError
 from edgectl.site.schema import Mqtt, Site
 
 _BROKER_PATIENCE_S = 10
+_LOOKS = 5  # at the grid, a second apart: a device on MQTT does not answer the first
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +25,8 @@ log = logging.getLogger(__name__)
 async def release(site: Site, state_dir: Path) -> dict[str, str | None]:
     """Each device that it tried, with its fault if it failed."""
     state = read_state(state_dir)
-    on_mqtt = any(device.on_mqtt and device.commands(role) for _, role, device in site.devices)
+    was_down = state.outage.active
+    on_mqtt = any(device.on_mqtt and (was_down or device.commands(role)) for _, role, device in site.devices)
     try:
         mqtt = MqttLink(site.mqtt) if site.mqtt else None
     except InputError as error:  # the other devices need no broker
@@ -32,8 +37,11 @@ async def release(site: Site, state_dir: Path) -> dict[str, str | None]:
     if mqtt and on_mqtt:
         mqtt.start()
     last_seen_s = max((progress.counted_s or 0 for progress in state.assets.values()), default=0)
-    levels = part(site, state, last_seen_s)
-    faults = await plant.release(levels, 0, _BROKER_PATIENCE_S * on_mqtt)
+    grid_is_back = was_down and await _is_grid_back(plant, state.outage)
+    if was_down and not grid_is_back:
+        log.warning("the grid is not known to be back, so loads are left off. Run this again once it is")
+    levels = part(site, state, last_seen_s, grid_is_back=grid_is_back)
+    faults = await plant.release(levels, _LOOKS, _BROKER_PATIENCE_S * on_mqtt)
     if mqtt and on_mqtt:
         await mqtt.close()
     if store := _own_store(state_dir):  # only now, as mending a damaged one takes time
@@ -44,6 +52,16 @@ async def release(site: Site, state_dir: Path) -> dict[str, str | None]:
             store.save([], site.slot_s)
         store.close()
     return faults
+
+
+async def _is_grid_back(plant: Plant, known: Outage) -> bool:
+    """The stored outage may be days old, if the daemon has not run since."""
+    signs = GridSigns()
+    for look in range(_LOOKS):
+        await asyncio.sleep(bool(look))
+        if (is_down := signs.is_down(plant.site, known, await plant.read(look, 1))) is not None:
+            return not is_down
+    return False
 
 
 def _own_store(state_dir: Path) -> Store | None:

@@ -20,7 +20,7 @@ def report(controller: Controller, ledger: Ledger, planned_reasons: dict[str, st
     }
     reasons = dict(planned_reasons) if controller.mode == "plan" else {}
     cap_kw = round(controller.voltage.cap_kw, 2) if math.isfinite(controller.voltage.cap_kw) else None
-    if cap_kw is not None and not state.outage.active:
+    if cap_kw is not None:
         reasons["grid"] = f"holding export under {cap_kw:.1f} kW: the voltage is near {site.voltage_limit_v:g} V"
     reasons |= dict.fromkeys(controller.soak.load_kw, "running: on surplus that would raise the voltage too far")
     if state.outage.active:  # the regulator may refuse what was planned

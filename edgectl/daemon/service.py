@@ -196,6 +196,7 @@ class Daemon:
             "clock": not is_set(controller.snapshot.time_s) and "it is not set, so loads are in their safe state",
             "offload": self.planning.offload_fault,
             "remote configuration": self.desk.revisions.fault,
+            "outage": controller.outage.fault,
             "voltage": controller.voltage.fault,
             "operator's signal": self._signal and self._signal.fault,
             "community": self._member and self._member.fault,

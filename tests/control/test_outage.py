@@ -58,7 +58,7 @@ class Home:
         readings = (
             self.meter(demand_kw + battery_kw - pv_kw),
             {"roof": GeneratorReading(pv_kw)},
-            {"battery": BatteryReading(battery_kw, self.soc, self.off_grid)},
+            {one.name: BatteryReading(battery_kw, self.soc, self.off_grid) for one in self.site.battery},
             {name: LoadReading(kw > 0, kw) for name, kw in load_kw.items()},
         )
         news = controller.observe(Snapshot(self.now_s, *readings, on_backup=self.contact))
@@ -111,6 +111,94 @@ def test_a_zero_that_is_no_measurement_and_one_dead_phase_are_no_outage():
     home.run(20)
     assert not home.state.outage.active
     assert [highest_v(volts) for volts in ([0, 230, 0], [0, 3, None], [23], [None])] == [230, 0, None, None]
+
+
+def test_a_dead_meters_last_reading_does_not_delay_what_the_inverter_says():
+    home = Home()
+    home.meter, home.off_grid = lambda kw: MeterReading(2, home.now_s, (), 230), False
+    home.run(4)
+    last = home.meter(2)
+    home.meter, home.off_grid = lambda kw: last, True
+    home.run(4)
+    assert home.state.outage.active
+
+
+def test_an_inverter_that_always_forms_the_grid_is_not_believed_against_a_slow_meter():
+    home = Home()
+    home.meter, home.off_grid = lambda kw: MeterReading(2, home.now_s // 10 * 10, (), 230), True
+    home.run(40)
+    assert not home.state.outage.active
+
+
+def test_a_meter_whose_power_lags_its_voltage_still_tells_of_an_outage():
+    home = Home()
+    home.run(4)
+    working, home.meter = home.meter, lambda kw: MeterReading(2, home.now_s, (), 0)
+    home.down = True
+    home.run(4)
+    home.meter = working
+    home.run(4)
+    assert home.state.outage.active
+
+
+def test_a_new_meter_that_fills_its_voltage_with_zero_is_found_out():
+    home = Home()
+    home.run(4)
+    for power_kw in (2, 0):
+        home.meter = lambda kw, shown_kw=power_kw: MeterReading(shown_kw, home.now_s, (), 0)
+        home.run(60)
+        assert not home.state.outage.active
+
+
+@pytest.mark.parametrize("witness", ["contact", "off_grid", None])
+def test_a_meter_that_fails_to_zeros_does_not_shed_a_home_that_knows_better(witness):
+    """As one that is read through an inverter, when the cable between them breaks. None: nothing could back it up."""
+    home = Home([BOILER], **{} if witness else {"battery": []})
+    if witness:
+        setattr(home, witness, False)
+    home.run(4)
+    home.meter = lambda kw: MeterReading(0, home.now_s, (), 0)
+    assert home.run(60) == {"heater"} and not home.state.outage.active
+
+
+def test_an_outage_ends_in_a_quiet_home_whose_contact_died_in_it():
+    home = Home([BOILER], soc=0)
+    home.meter, home.contact = lambda kw: MeterReading(kw, home.now_s), False
+    home.run(4)
+    home.down = home.contact = True
+    assert home.run(10) == set()
+    home.down, home.contact = False, None
+    home.run(20, 10)
+    home.house_kw = 0.15
+    assert home.run(400, 10) == {"heater"}
+
+
+def test_a_contact_that_the_meter_contradicts_is_obeyed_and_named():
+    home = Home([BOILER], soc=0)
+    home.contact = True
+    assert home.run(60, 10) == set() and not home.controller.outage.fault
+    assert home.run(300, 10) == set() and "invert" in home.controller.outage.fault
+    home.contact = False
+    home.run(10, 10)
+    assert not home.controller.outage.fault
+
+
+def test_a_stop_once_the_grid_is_back_leaves_the_heating_in_its_safe_state():
+    home = Home([BOILER | {"safe_state": "on"}])
+    home.lose_grid()
+    assert home.controller.parting_levels() == {"heater": 0}
+    home.down = False
+    home.run(10)
+    assert home.state.outage.active and home.controller.parting_levels() == {"heater": 1}
+
+
+def test_an_outage_ends_the_cap_of_a_high_voltage():
+    home = Home()
+    home.meter = lambda kw: MeterReading(kw, home.now_s, (), 0 if home.down else 252.5)
+    home.run(10)
+    assert home.controller.voltage.cap_kw < 1
+    home.lose_grid()
+    assert home.controller.voltage.cap_kw == np.inf
 
 
 def test_loads_are_shed_by_priority_before_any_plan_and_the_battery_is_let_go():

@@ -59,6 +59,18 @@ def test_a_contact_tells_of_an_outage_that_silences_the_meter():
         assert status(bench)["outage"] and status(bench)["must_run_kw"] == approx(0.5, abs=0.05)
 
 
+def test_a_release_keeps_the_heating_off_only_while_the_grid_is_still_down():
+    with home(load=[HEATER | {"safe_state": "on"}]) as bench:
+        bench.start_daemon()
+        run_to(bench, "00:01")
+        bench.ask_simulator(outage=True)
+        run_to(bench, "00:02")
+        bench.stop_daemon(signal.SIGKILL)
+        assert bench.release() == 0 and running(bench.record()) == set()
+        bench.ask_simulator(outage=False)
+        assert bench.release() == 0 and running(run_to(bench, "00:03")) == {"heater"}
+
+
 def test_an_inverter_that_forms_the_grid_tells_of_an_outage():
     with home(battery=[BATTERY | device("sunspec-700")], load=[]) as bench:
         bench.ask_simulator(sleep="grid")
