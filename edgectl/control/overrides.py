@@ -2,10 +2,13 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from edgectl.control.guide import Band, Guide
 from edgectl.control.parting import safe_levels
 from edgectl.control.state import WHOLE_SITE, State
-from edgectl.site.loads import Program, Thermal
+from edgectl.series.series import Floats
+from edgectl.site.loads import Adjustable, Program, Thermal
 from edgectl.site.schema import Site
 
 
@@ -29,6 +32,17 @@ def levels(site: Site, state: State) -> dict[str, float]:
             if override.action == "boost" and isinstance(load, Program):
                 del fixed[load.name]
     return fixed
+
+
+def boosted_kw(site: Site, state: State, start_s: int, slots: int) -> Floats:
+    """What boosts may draw in each slot beside the plan, which has programs and adjustable loads already."""
+    times_s, total_kw = start_s + site.slot_s * np.arange(slots), np.zeros(slots)
+    for load in site.load:
+        override = state.overrides.get(load.name)
+        is_unplanned = not isinstance(load, Program | Adjustable) and state.of(load.name).plugged is not False
+        if override and override.action == "boost" and is_unplanned:
+            total_kw += load.power_kw * (times_s < override.until_s)
+    return total_kw
 
 
 def guided(site: Site, state: State, guide: Guide) -> Guide:

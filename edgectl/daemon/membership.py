@@ -13,6 +13,7 @@ import msgspec
 from edgectl.community.live import wire
 from edgectl.community.live.holding import Holding, Lent
 from edgectl.control.controller import Controller
+from edgectl.control.overrides import boosted_kw
 from edgectl.daemon.files import write_whole
 from edgectl.daemon.topics import topic
 from edgectl.devices.mqtt import MqttLink
@@ -150,10 +151,12 @@ class Membership:
         self._send(bid)
 
     def _posed(self) -> Problem:
-        """The home must not lend what it is using already, whatever the forecast says."""
-        problem = self._controller.problem()
+        """The home must not lend what it is using already, whatever the forecast says, nor what no plan knows of."""
+        controller = self._controller
+        problem = controller.problem()
         must_run_kw = problem.must_run_kw.copy()
-        must_run_kw[:, 0] = must_run_kw[:, 0].clip(self._controller.must_run_kw or 0)
+        must_run_kw[:, 0] = must_run_kw[:, 0].clip(controller.must_run_kw or 0)
+        must_run_kw += boosted_kw(controller.site, controller.state, problem.start_s, problem.slots)
         return replace(problem, must_run_kw=must_run_kw)
 
     def _read(self) -> Lent:

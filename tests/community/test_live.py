@@ -23,7 +23,7 @@ from edgectl.community.live.shares import share_out
 from edgectl.community.offer import Ask
 from edgectl.control.controller import Controller
 from edgectl.control.snapshot import MeterReading, Snapshot
-from edgectl.control.state import State
+from edgectl.control.state import Override, State
 from edgectl.daemon.membership import FILE_NAME, Membership
 from edgectl.daemon.topics import topic
 from edgectl.devices.mqtt import MqttLink
@@ -239,8 +239,8 @@ class Link:
 
 
 class Home:
-    def __init__(self, folder):
-        site = make_site(15, community={"name": "street", "fallback_kw": 3}, planner={"horizon_hours": 1})
+    def __init__(self, folder, **tables):
+        site = make_site(15, community={"name": "street", "fallback_kw": 3}, planner={"horizon_hours": 1}, **tables)
         self.start_s, self.link = at(site, "01:00"), Link()
         self.controller = Controller(site, History(SLOT_S, self.start_s, None), State())
         self.controller.observe(Snapshot(self.start_s + 30, MeterReading(0.5, self.start_s + 30)))
@@ -278,6 +278,15 @@ def test_a_loan_is_acknowledged_after_the_devices_are_told_and_outlasts_a_restar
     assert Home(tmp_path).controller.allowed_kw == 1.5
     (tmp_path / FILE_NAME).write_text("{")
     assert Home(tmp_path).controller.allowed_kw == 0
+
+
+def test_a_home_asks_for_room_for_a_boost_and_does_not_lend_it(tmp_path):
+    def offer_kw(boost_s):
+        home = Home(tmp_path, load=[HEATER | {"window": "20:00-23:00"}])
+        home.controller.state.overrides["heater"] = Override("boost", home.start_s, home.start_s + boost_s)
+        return np.array(asyncio.run(home.call(quote([0] * 4, start_s=home.start_s))).import_kw)
+
+    assert offer_kw(1200) - offer_kw(0) == approx([3, 3, 0, 0])
 
 
 def test_a_bad_call_changes_nothing_and_says_why(tmp_path):
