@@ -15,7 +15,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from edgectl.site.web import Web
 from hil.broker import free_port
 from tests.benches import bench_for, run_to, small_home, start_at, status
-from tests.homes import HEATER
+from tests.homes import BATTERY, HEATER
 from tests.web.homes import TOKEN, Client, ScriptedHome, serving
 
 PATIENCE_MS = 60_000
@@ -141,6 +141,17 @@ def test_updates_keep_the_focus_and_the_typing_and_names_stay_text(page):
         assert home.asked == [("constructor", {"by": "18:00", "energy_kwh": 2.5})]
         assert page.locator("#assets h3").all_inner_texts() == [markup, "constructor", "Whole home"]
         assert page.locator("main img").count() == 0 and fits_the_screen(page)
+
+
+def test_the_flow_picture_tells_of_an_outage_and_of_a_communitys_allowance(page):
+    home = ScriptedHome(battery=[BATTERY])
+    home.state |= {"outage": {"since": home.state["time"], "grid_back": False}, "battery_kw": {"battery": -0.7}}
+    home.state |= {"buy": 0.3, "sell": 0.1, "community": {"allowance_kw": 4.2, "until": home.state["time"]}}
+    with serving(home) as client:
+        page.goto(client.url)
+        expect(page.locator("#flow")).to_have_attribute("aria-label", re.compile(r"Grid: down.*Home, 0\.70 kW"))
+        expect(page.locator("#prices")).to_contain_text("Community allowance 4.20 kW")
+        assert fits_the_screen(page)
 
 
 def test_a_bare_site_signs_in_and_sees_the_daemon_go_and_come_back(page, token_file):

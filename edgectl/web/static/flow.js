@@ -64,7 +64,8 @@ function direction(powerKw, positive, negative, idle) {
 
 function readings(status) {
   const { pv, wind, batteries } = status.page;
-  const gridKw = status.grid_kw ?? NaN;
+  const isDown = status.outage && !status.outage.grid_back; // the meter may then be silent, or stale
+  const gridKw = isDown ? 0 : (status.grid_kw ?? NaN);
   const solarKw = totalKw([...pv, ...wind], status.generation_kw);
   const batteryKw = totalKw(batteries, status.battery_kw);
   const homeKw = Math.max(0, gridKw + solarKw - batteryKw);
@@ -76,7 +77,7 @@ function readings(status) {
       inwardKw: solarKw,
       caption: known(solarKw) ? source : `${source}: no reading`,
     },
-    grid: { inwardKw: gridKw, caption: `Grid: ${direction(gridKw, "buying", "selling", "idle")}` },
+    grid: { inwardKw: gridKw, caption: `Grid: ${direction(gridKw, "buying", "selling", isDown ? "down" : "idle")}` },
     battery: batteries.length > 0 && {
       inwardKw: -batteryKw,
       caption: known(soc) ? `${percent(soc)}, ${doing}` : doing,
@@ -84,6 +85,9 @@ function readings(status) {
     home: { inwardKw: -homeKw, caption: "Home" },
   };
 }
+
+const allowance = ({ allowance_kw, until }) =>
+  `${until ? "Community allowance" : "Community fallback share"} ${kw(allowance_kw)}`;
 
 export function showFlow(status) {
   const now = readings(status);
@@ -99,5 +103,9 @@ export function showFlow(status) {
     });
   byId("flow").setAttribute("aria-label", `Power flow. ${words.join(". ")}.`);
   const unit = `${status.currency}/kWh`;
-  setText(byId("prices"), known(status.buy) ? `Buy ${price(status.buy)} · sell ${price(status.sell)} ${unit}` : "");
+  const terms = [
+    known(status.buy) && `Buy ${price(status.buy)} · sell ${price(status.sell)} ${unit}`,
+    status.community && allowance(status.community),
+  ];
+  setText(byId("prices"), terms.filter(Boolean).join(" · "));
 }
