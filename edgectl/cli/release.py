@@ -25,12 +25,12 @@ def run(arguments: argparse.Namespace) -> None:
     site, fault = read_or_fall_back(arguments.site, state_dir)
     if fault:
         logging.getLogger(__name__).warning("%s", fault)
-    faults = asyncio.run(release(as_wired(site), state_dir))
+    faults, levels = asyncio.run(release(as_wired(site), state_dir))
     failed = {name: why for name, why in faults.items() if why}
     if arguments.json:
         print_json({"released": [name for name in faults if name not in failed], "failed": failed})
     else:
-        done = {load.name: "left on" if load.safe_level else "off" for load in site.load}
+        done = {load.name: "left on" if levels.get(load.name) else "off" for load in site.load}
         rows = [[name, failed.get(name) or done.get(name, "in its own mode")] for name in faults]
         rows += [[name, "left to finish its run"] for name in done if name not in faults]
         print_table(rows or [["nothing", "is controlled"]], "<<")

@@ -22,8 +22,8 @@ _LOOKS = 5  # at the grid, a second apart: a device on MQTT does not answer the 
 log = logging.getLogger(__name__)
 
 
-async def release(site: Site, state_dir: Path) -> dict[str, str | None]:
-    """Each device that it tried, with its fault if it failed."""
+async def release(site: Site, state_dir: Path) -> tuple[dict[str, str | None], dict[str, float]]:
+    """Each device that it tried, with its fault if it failed; and the level at which it left each load."""
     state = read_state(state_dir)
     was_down = state.outage.active
     on_mqtt = any(device.on_mqtt and (was_down or device.commands(role)) for _, role, device in site.devices)
@@ -51,7 +51,7 @@ async def release(site: Site, state_dir: Path) -> dict[str, str | None]:
         with contextlib.suppress(sqlite3.Error, OSError):
             store.save([], site.slot_s)
         store.close()
-    return faults
+    return faults, levels
 
 
 async def _is_grid_back(plant: Plant, known: Outage) -> bool:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from edgectl.site.loads import Program, Switched, TaskLoad, Thermal
+from edgectl.site.loads import EnergyLoad, Load, Program, Switched, TaskLoad, Thermal
 from edgectl.site.schema import Site
 
 
@@ -25,6 +25,8 @@ def warnings(site: Site) -> Iterator[str]:
             step_k = load.power_kw * load.cop * site.slot_s / 3600 / load.inertia_kwh_per_k
             if step_k > (load.max_c - load.min_c) / 2:
                 yield f"{load.name} moves by {step_k:.1f} K in a slot, too much to plan in its band. Use shorter slots"
+        if site.community and _least_kw(load) > site.community.fallback_kw:
+            yield f"{load.name} draws more than community.fallback_kw, and may not run while the coordinator is away"
         if load.on_phases and load.power_kw / len(load.on_phases) > site.grid.fuse_kw:
             yield f"{load.name} draws more on a phase than its fuse allows"
         if isinstance(load, Thermal) and load.mode == "heating" and load.device and not load.safe_state:
@@ -32,6 +34,12 @@ def warnings(site: Site) -> Iterator[str]:
     yield from _of_devices(site)
     if site.mqtt and site.mqtt.remote_config and not (site.mqtt.username or site.mqtt.cert_file):
         yield "remote_config is on with no login, so anyone who reaches the broker can steer this home"
+
+
+def _least_kw(load: Load) -> float:
+    if isinstance(load, EnergyLoad):
+        return load.min_kw
+    return load.power_kw * (isinstance(load, Program) or (isinstance(load, Thermal) and not load.modulating))
 
 
 def _of_devices(site: Site) -> Iterator[str]:
