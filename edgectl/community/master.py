@@ -22,11 +22,12 @@ class Terms:
     hours: float  # of a slot
     counts: Ints  # how many homes each member stands for
     price_scale: float
+    fine_factor: float = CAP_FACTOR  # by default more than any saving on a kWh, and less than any member's wish
 
     @property
     def excess_price(self) -> float:
-        """For a kWh over the limit: more than any saving, and less than any member's wish."""
-        return CAP_FACTOR * self.price_scale
+        """For a kWh over the limit."""
+        return self.fine_factor * self.price_scale
 
     def excess_kw(self, grid_kw: Floats) -> Floats:
         return np.where(grid_kw - self.limit_kw > _ROUNDING_KW, grid_kw - self.limit_kw, 0)

@@ -7,6 +7,7 @@ from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from edgectl.community.file import Entry, read_community_file
+from edgectl.control.metered import is_metered
 from edgectl.control.offline import on_slots, problem_over, read_feed, require_for
 from edgectl.errors import InputError
 from edgectl.planner.problem import Problem
@@ -43,8 +44,7 @@ class Community:
 
     @property
     def times_s(self) -> Ints:
-        problem = self.members[0].problem
-        return Series(problem.start_s, problem.slot_s, problem.slots, {}).times_s
+        return _times_s(self.members[0].problem)
 
     @property
     def hours(self) -> float:
@@ -78,13 +78,16 @@ def read_community(
             raise InputError(f"{place}: its currency is {one.currency}, but others use {currency}. Use one for all.")
     communities = []
     for day, problem in enumerate(first.problems):
-        times_s = Series(problem.start_s, problem.slot_s, problem.slots, {}).times_s
-        limit_kw = file.community.limit_kw(wall_seconds(times_s, zone), problem.slot_s)
+        limit_kw = file.community.limit_kw(wall_seconds(_times_s(problem), zone), problem.slot_s)
         members = [
             Member(x.name, x.count, x.communal, one.problems[day]) for x, one in zip(file.member, loaded, strict=True)
         ]
         communities.append(Community(file.community.name, zone, currency, limit_kw, tuple(members)))
     return communities
+
+
+def _times_s(problem: Problem) -> Ints:
+    return Series(problem.start_s, problem.slot_s, problem.slots, {}).times_s
 
 
 def _span(problem: Problem, zone: ZoneInfo) -> str:
@@ -96,7 +99,7 @@ def _load(job: tuple[Path, Entry, date | None, int]) -> _Loaded:
     try:
         site, file = read_site(Path(entry.site)), Path(entry.series)
         trace = read_series(file, site.zone, site.slot_s, site.load_columns)
-        if entry.communal:
+        if entry.communal and not is_metered(trace):
             trace.columns["load_kw"] = trace.column("load_kw", 0)
         prices, problems = read_feed(site, site.tariff.series, PRICE_COLUMNS), []
         for start_s, end_s in _horizons(site, file, trace, first_day, days):

@@ -5,9 +5,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from edgectl.community.wishes import Missed, is_worse, keep_wishes, missed_in
 from edgectl.planner.formulation import Formulation
 from edgectl.planner.highs import Solver
-from edgectl.planner.plan import Schedule
+from edgectl.planner.model import INF
+from edgectl.planner.plan import NoPlan, Schedule
 from edgectl.planner.problem import Effort, Problem, Steering
 from edgectl.planner.solve import find
 from edgectl.planner.weights import Weights
@@ -32,6 +34,7 @@ class Offer:
     bound: float  # no plan has a lower cost with that price; says nothing if there was a cap
     bill: float  # the money in `cost`, which gaps are a share of
     schedule: Schedule | None = None  # not for the coordinator: it only hands it back
+    missed: Missed = ()  # likewise
 
 
 def price_scale(problem: Problem) -> float:
@@ -53,18 +56,35 @@ class Bidder:
         self.cost = form.cost - (1 - _TIE_SHARE) * ties
         self.most_ties = float(_TIE_SHARE * ties @ np.where(np.isfinite(upper), upper, 0))
 
+    def keep_wishes(self, alone: Offer) -> None:
+        model = self.form.model
+        row = model.rows.per_scenario("kept wishes", -INF, 0)
+        for columns in keep_wishes(model, alone.missed):
+            model.put(row, columns, 1)
+
+    def best_offer(self) -> Offer:
+        form, deadline = self.form, time.monotonic() + self.form.model.problem.effort.time_limit_s
+        search, best = find(form, Solver(form.model, self.cost, form.weights.price, deadline))
+        return self.offer(best.values, min(search.bound, best.objective))
+
     def offer(self, values: Floats, bound: float) -> Offer:
         """With several scenarios, the profile is their mean."""
         form, steering, problem = self.form, self._steering, self.form.model.problem
         grid_kw = values[form.imported] - values[form.exported]
         steered = grid_kw @ steering.price + form.weights.cap * np.maximum(grid_kw - steering.cap_kw, 0).sum(axis=1)
         cost = float(self.cost @ values - problem.probability @ steered * problem.hours)
-        bill = float(form.payment @ values)
-        return Offer(problem.probability @ grid_kw, cost, bound - self.most_ties, bill, form.schedule(values))
+        bill, missed = float(form.payment @ values), missed_in(form.model, values)
+        return Offer(problem.probability @ grid_kw, cost, bound - self.most_ties, bill, form.schedule(values), missed)
 
 
-def make_offer(problem: Problem, ask: Ask, scale: float) -> Offer:
+def make_offer(problem: Problem, ask: Ask, scale: float, alone: Offer | None = None) -> Offer:
+    """It misses no wish by more than `alone`. A price could buy that: a little warmth, for a heater's whole slot."""
     bidder = Bidder(problem, ask, scale)
-    form, deadline = bidder.form, time.monotonic() + problem.effort.time_limit_s
-    search, best = find(form, Solver(form.model, bidder.cost, form.weights.price, deadline))
-    return bidder.offer(best.values, min(search.bound, best.objective))
+    offer = bidder.best_offer()
+    if not alone or not is_worse(offer.missed, alone.missed):
+        return offer
+    bidder.keep_wishes(alone)
+    try:
+        return bidder.best_offer()
+    except NoPlan:
+        return replace(alone, bound=offer.bound)

@@ -1,5 +1,7 @@
+import itertools
 import json
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -9,7 +11,9 @@ from edgectl.cli.main import main
 from edgectl.community.coordinate import coordinate
 from edgectl.community.master import Terms
 from edgectl.community.members import read_community
-from edgectl.community.offer import make_offer, price_scale
+from edgectl.community.offer import Ask, make_offer, price_scale
+from edgectl.community.planning import Inquirer, plan_community
+from edgectl.workers import Workers
 from tests.community.monolith import SLOTS, Home, optimum, random_homes, write_community
 from tests.homes import EXAMPLES
 
@@ -158,3 +162,58 @@ def test_a_bad_file_is_named_with_its_cause(capsys, tmp_path, command, file, old
 def test_bad_flags_are_named(capsys, words, cause):
     assert main(["community", *words, "--workers", "1"]) == 2
     assert cause in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("count", [1, 3, 9, 30])
+def test_a_limit_that_can_be_kept_is_kept_however_little_it_would_be_passed_by(capsys, tmp_path, count):
+    """Each cheap slot is 1 W too small for one more appliance, and the next costs four times as much."""
+    home = replace(plain_home(count), buy=np.array([0.1] * 2 + [0.4] * (SLOTS - 2)), relay=(2.0, 1))
+    limit_kw = 2.5 * count - 0.001 if count > 1 else 2.5
+    home.load_kw[:2] += 0.001 * (count == 1)
+    answer = answer_of(capsys, "plan", write_community(tmp_path, [home], limit_kw))
+    assert answer["over_limit"] == []
+    assert not any(answer["members"]["home 0"]["shortfall_kwh"].values())
+    best = home.load_kw @ home.buy * count + 2 * (2 * count - 2) * 0.1 + 2 * 2 * 0.4
+    assert answer["lower_bound"] - 1e-6 <= best == approx(answer["cost"])
+
+
+def test_a_slot_that_cannot_keep_the_limit_excuses_no_other(capsys, tmp_path):
+    home = replace(plain_home(1), buy=np.array([0.1] * 2 + [0.4] * (SLOTS - 2)), relay=(2.0, 1))
+    home.load_kw[[0, 1, 7]] = 0.501, 0.501, 9
+    answer = answer_of(capsys, "plan", write_community(tmp_path, [home], 2.5))
+    assert [one["time"][11:16] for one in answer["over_limit"]] == ["07:00"]
+
+
+TANK = """{ name = "x", kind = "thermal", mode = "hot_water", power_kw = 2, volume_litres = 200, \
+loss_kw_per_k = 0.002, min_c = 45, max_c = 65, initial_c = 46 }"""
+CAR = '{ name = "x", kind = "ev", power_kw = 7, capacity_kwh = 1, target_soc = 0.4, window = "00:00-08:00" }'
+
+
+@pytest.mark.parametrize("load", [TANK, CAR], ids=["tank", "car"])
+@pytest.mark.parametrize("count", [1, 50])
+def test_no_small_part_of_a_wish_is_given_up_to_save_a_whole_slot_over_the_limit(tmp_path, load, count):
+    path = write_community(tmp_path, [plain_home(count)], 0.5 * count)
+    (tmp_path / "0.toml").write_text(f'site = {{ timezone = "UTC", slot_minutes = 60 }}\nload = [{load}]')
+    plan = plan_community(read_community(path, None)[0], Workers(1))
+    assert plan.agreement.excess_kw.any()
+    for home in plan.homes[0]:
+        assert (home.outcome.discomfort_kh | home.outcome.shortfall_kwh)["x"] == approx(0, abs=1e-4)
+
+
+def test_exact_answers_end_when_they_have_had_the_time_of_one_solve(tmp_path, monkeypatch):
+    (community,) = read_community(write_community(tmp_path, [plain_home(1)], 5), None)
+    were_exact, clock_s = [], itertools.count(step=12)  # of the 20 that a solve may take
+    monkeypatch.setattr("edgectl.community.planning.time", SimpleNamespace(monotonic=lambda: next(clock_s)))
+    monkeypatch.setattr("edgectl.community.planning.make_offer", lambda _, ask, *rest: were_exact.append(ask.exact))
+    inquire = Inquirer(community.members, Workers(1), lambda _: None)
+    for exact in (False, True, True, True):
+        inquire([Ask(0, np.zeros(SLOTS), exact=exact)])
+    assert were_exact == [False, True, True, False]
+
+
+def test_a_communal_member_may_bring_a_meter_export(capsys, tmp_path):
+    path = write_community(tmp_path, [plain_home(1)], 5)
+    before = answer_of(capsys, "plan", path)
+    path.write_text(path.read_text().replace("count = 1", "communal = true"))
+    (tmp_path / "0.csv").write_text((tmp_path / "0.csv").read_text().replace("load_kw", "import_kw"))
+    assert answer_of(capsys, "plan", path) == before

@@ -135,3 +135,11 @@ def test_the_papers_study_is_ordinary_files(tmp_path, traded):
     assert all(demand.min_kw == demand.power_kw for demand in house.demands)
     answer = traded(write_study(tmp_path / "few", "low", houses=2), "--local-price", 0.085, "--gap", 0.1)
     assert min(x["gain"] for x in answer["members"].values()) > 0
+
+
+def test_dask_gives_the_same_settlement(capsys, tmp_path, traded, dask_scheduler):
+    file = community(tmp_path, a=(BATTERY, "0,3,0.3,0.1", "0,0,0.3,0.1"), b=("", "1,0,0.3,0.1", "2,0,0.3,0.1"))
+    assert main(["community", "trade", str(file), "--json", "--scheduler", dask_scheduler]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    assert answer == traded(file)
+    assert answer["traded_kwh"] == pytest.approx(3)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgectl.community.members import Member
+from edgectl.community.wishes import keep_wishes, missed_in
 from edgectl.planner.formulation import Formulation
 from edgectl.planner.highs import Solver
 from edgectl.planner.model import INF, Exclusion
@@ -51,8 +52,7 @@ class Trader:
         self._generated_kw = problem.generation_kw + np.maximum(-problem.must_run_kw, 0)
         self.fixed_kw: Floats = form.grid.net_kw[0]
         self.discharges = [model.columns.blocks[x.battery.name, "discharge"][1] for x in problem.storages]
-        self.unused: list[Ints] = []  # columns that must stay at zero
-        self._keep_wishes(alone, upper)
+        self.unused = keep_wishes(model, missed_in(model, alone))  # so that only money is left to weigh
 
         most_in, most_out = upper[self.imported], upper[self.exported]
         self.bought, self.sold = (
@@ -78,19 +78,6 @@ class Trader:
         model.put(rows, part, 1)
         model.put(rows, whole, -1)
         return part
-
-    def _keep_wishes(self, alone: Floats, upper: Floats) -> None:
-        """No task, comfort band, target or limit is missed by more than alone, so that only money is left to weigh.
-
-        A penalty on a column with no upper bound is a wish; the others break ties.
-        """
-        model = self.model
-        slacks = [columns[np.isinf(upper[columns])][None] for columns, _ in model.penalties]
-        for index, columns in enumerate([*(columns for columns, _ in model.misses), *slacks]):
-            if (missed := float(alone[columns].sum())) > 1e-9:
-                model.put(model.rows.per_scenario(("trade", "wish", index), -INF, missed + 1e-7), columns, 1)
-            else:
-                self.unused.append(columns)
 
     def _sell_only_local_energy(self) -> None:
         """sold + stored <= generated + bought + taken from store: power from the grid never turns local."""
