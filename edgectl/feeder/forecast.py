@@ -1,14 +1,17 @@
 """The operator's forecast file: a typical home, and the homes of any bus that differ from it."""
 
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from edgectl.control.metered import is_metered
 from edgectl.errors import InputError
 from edgectl.feeder.network import Feeder, name_some
 from edgectl.feeder.signal import Outlook
+from edgectl.island.metered import with_own_load
 from edgectl.series.reader import read_series, require
 from edgectl.series.series import Series
 
@@ -24,6 +27,8 @@ def read_outlook(path: Path, feeder: Feeder, zone: ZoneInfo) -> Outlook:
         raise InputError(f"{path}: {size} are over the limit of {MAX_BUS_SLOTS:,} in all. Use a shorter period.")
     if series.start_s % 60 or series.step_s % 60:
         raise InputError(f"{path}: its times are not whole minutes. Round them, or average the rows.")
+    if is_metered(series):
+        series = _from_meter(path, series, feeder)
     spellings = Counter(bus.lower() for bus in feeder.buses)
     load_kw = np.zeros((series.rows, len(feeder.buses)))
     for at, bus in enumerate(feeder.buses):
@@ -37,3 +42,11 @@ def read_outlook(path: Path, feeder: Feeder, zone: ZoneInfo) -> Outlook:
                 require(path, Series(series.start_s, series.step_s, series.rows, used), [name], zone)
                 load_kw[:, at] += sign * feeder.homes[at] * used[name]
     return Outlook(series.start_s, series.step_s, zone, load_kw)
+
+
+def _from_meter(path: Path, series: Series, feeder: Feeder) -> Series:
+    """The feeder sees only import less export. The load itself matters where a bus replaces just the load or the PV."""
+    columns = series.columns
+    if "pv_kw" in columns or any((f"{bus}_load_kw" in columns) != (f"{bus}_pv_kw" in columns) for bus in feeder.buses):
+        return replace(series, columns={"pv_kw": np.zeros(series.rows)} | with_own_load(path, series).columns)
+    return replace(series, columns=columns | {"load_kw": columns["import_kw"], "pv_kw": series.column("export_kw", 0)})

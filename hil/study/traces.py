@@ -9,6 +9,7 @@ import numpy as np
 
 from edgectl.errors import InputError
 from edgectl.forecast import prior
+from edgectl.island.metered import with_own_load
 from edgectl.series.clock import DAY_S, HOUR_S, instant_s, stamp
 from edgectl.series.reader import read_series, require
 from edgectl.series.series import Series
@@ -74,16 +75,18 @@ def generated(calendar: Calendar, count: int, random: np.random.Generator) -> li
 
 
 def real(calendar: Calendar, path: Path) -> Series:
-    trace, whole, zone = read_series(path, calendar.zone, calendar.slot_s), calendar.whole, calendar.zone
+    whole, zone = calendar.whole, calendar.zone
+    trace = with_own_load(path, read_series(path, zone, calendar.slot_s))
     if trace.start_s > whole.start_s or trace.end_s < whole.end_s:
         raise InputError(
             f"{path}: it runs from {stamp(trace.start_s, zone)} to {stamp(trace.end_s, zone)}, and the study needs "
             f"{HISTORY_DAYS} days before {calendar.first_day} and {calendar.days + 1} from it. Change --from or --days."
         )
     cut = trace.cut(whole.start_s, whole.step_s, whole.rows)
-    names = ["load_kw", "pv_kw"]
-    cut = Series(cut.start_s, cut.step_s, cut.rows, {n: x for n, x in cut.columns.items() if n in names})
-    require(path, cut, names, zone)
-    if cut.columns["pv_kw"].sum() <= 0:
-        raise InputError(f"{path}: it has no PV output on these days, so it cannot be scaled. Leave it out.")
+    cut = Series(cut.start_s, cut.step_s, cut.rows, {n: x for n, x in cut.columns.items() if n in ("load_kw", "pv_kw")})
+    require(path, cut, ["load_kw"], zone)
+    if cut.column("pv_kw", 0).sum() <= 0:
+        raise InputError(
+            f"{path}: it has no PV output on these days for the study to scale. Add pv_kw, or leave it out."
+        )
     return cut

@@ -79,12 +79,23 @@ def test_a_forecast_with_a_bus_of_its_own(command):
     assert "over the limit: 2 of 3" in command("--series f.csv --timezone UTC")
 
 
+@pytest.mark.parametrize(
+    ("columns", "values"),
+    [("import_kw,export_kw", "0.5,2.5"), ("import_kw,export_kw,pv_kw,18_pv_kw", "0,2,3,3")],
+)
+def test_a_meter_export_is_a_forecast_too(command, columns, values):
+    Path("f.csv").write_text(f"time,{columns}\n2026-06-21 12:00,{values}")
+    (slot,) = command("--series f.csv --timezone UTC --json")["slots"]
+    assert slot["voltage_pu"] == command("--export-kw 2 --json")["slots"][0]["voltage_pu"]
+
+
 SERIES, SITES = "--series f.csv --timezone UTC", "--export-kw 2 --sites f.csv --mqtt mqtt://127.0.0.1:{port}"
 HOME = "time,load_kw,pv_kw\n2026-06-21T12:00,1,1\n"
 BAD = {
     "the column pv_kw is missing": (SERIES, "time,load_kw\n2026-06-21T12:00,1"),
     "load_kw has no value for 2026-06-21T12:15": (SERIES, HOME + "2026-06-21T12:15,,1"),
     "at 2026-06-21T12:15+00:00, the power flow does not converge": (SERIES, HOME + "2026-06-21T12:15,90,1"),
+    "import and export do not give the load": (SERIES, "time,import_kw,export_kw,18_pv_kw\n2026-06-21T12:00,0,1,2"),
     "not whole minutes": (SERIES, HOME + "2026-06-21T12:00:30,1,1"),
     "over the limit of 2,000,000": (SERIES, HOME + "2026-06-21T12:01,1,1\n2026-09-21T12:00,1,1"),
     "Add --timezone": ("--series f.csv", HOME),

@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 
 from edgectl.cli.main import main
+from edgectl.errors import InputError
 from edgectl.feeder.network import read_feeder
 from edgectl.forecast.scenarios import forecast
+from edgectl.series.clock import stamp
 from edgectl.workers import Workers
 from hil.study.response import Foretold, by_habit, with_error
 from hil.study.signals import first_signal, is_settled, settle
 from hil.study.street import Recipe, populate
-from hil.study.traces import Calendar
+from hil.study.traces import Calendar, generated, real
 from hil.study.trial import Runner, judge, no_signal
 
 FEEDER = Path(__file__).parents[2] / "examples/feeder33.csv"
@@ -126,6 +128,24 @@ def test_over_voltage_falls_by_nine_tenths_on_real_traces(capsys, data):
     results = answer["results"]["price1"]
     assert 32 * 30 < answer["homes"] < 32 * 40
     assert results["settled"][OVER] < 0.1 * min(results["none"][OVER], results["bill"][OVER])
+
+
+def test_a_meter_export_is_a_trace_once_it_has_the_pv(tmp_path):
+    calendar, path = Calendar(date(2026, 6, 1), 1, 3600, "UTC"), tmp_path / "meter.csv"
+    (trace,) = generated(calendar, 1, np.random.default_rng(0))
+    load_kw, pv_kw = trace.columns["load_kw"], trace.columns["pv_kw"]
+    times = [stamp(time_s, calendar.zone) for time_s in trace.times_s]
+    rows = np.column_stack([times, (load_kw - pv_kw).clip(0), (pv_kw - load_kw).clip(0), pv_kw])
+
+    def read(*names):
+        np.savetxt(path, rows[:, : len(names) + 1], "%s", ",", header=",".join(["time", *names]), comments="")
+        return real(calendar, path)
+
+    assert read("import_kw", "export_kw", "pv_kw").columns["load_kw"] == pytest.approx(load_kw)
+    with pytest.raises(InputError, match="what the home used of its own PV is in neither"):
+        read("import_kw", "export_kw")
+    with pytest.raises(InputError, match="no PV output"):
+        read("import_kw")
 
 
 def test_the_report_has_each_figure_of_the_paper(capsys, tmp_path):

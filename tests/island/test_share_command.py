@@ -77,6 +77,15 @@ def test_missing_days_are_named_and_left_out(share, tmp_path, caplog):
     assert "2026-05-02 to 2026-05-03 (b); 2026-05-05 (a, b)" in caplog.text
 
 
+def test_meter_exports_are_taken_where_they_give_the_load(share, tmp_path):
+    roof, flat = home(tmp_path / "a.csv", pv=3), home(tmp_path / "b.csv", pv=0)
+    expected = share(roof, flat)
+    metered = roof.read_text().replace(",1,0", ",1,0,0").replace(",1,3", ",0,2,3")
+    roof.write_text(metered.replace("load_kw", "import_kw,export_kw"))
+    flat.write_text(flat.read_text().replace("load_kw,pv_kw", "import_kw,export_kw"))
+    assert share(roof, flat) == expected
+
+
 def test_days_cut_at_noon_get_a_warning(share, tmp_path, caplog):
     share(home(tmp_path / "a.csv", zone=ZoneInfo("Pacific/Auckland")))
     assert "--timezone" in caplog.text
@@ -99,6 +108,8 @@ def test_a_dark_period_has_a_table_and_a_page_with_names_as_text(tmp_path, capsy
         ("time,load_kw\n2026-05-01,1\n2026-05-02,1", [], "b.csv: its rows are 1440 minutes apart"),
         ("time,load_kw\n2026-05-01 00:00,1", [], "b.csv: it lacks a part of 2026-05-01"),
         ("time,load_kw\n2027-05-01 00:00,1", [], "a.csv: it covers 2026-05-01 to 2026-05-02"),
+        ("time,import_kw,export_kw\n2026-05-01 00:00,0,1", [], "b.csv: import and export do not give the load"),
+        ("time,import_kw,pv_kw\n2026-05-01 00:00,0,1", [], "Add export_kw"),
         (None, ["--from", "9999-12-31", "--days", "9"], "a.csv: it covers"),
         (None, ["--from", "0001-01-01"], "Choose at most 3,660"),
         (None, ["b.csv"], "given twice"),

@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edgectl.errors import InputError
+from edgectl.island.metered import with_own_load
 from edgectl.island.share.rules import Day
 from edgectl.series.clock import HOUR_S, instant_s, local, stamp
 from edgectl.series.reader import read_series
@@ -43,7 +44,7 @@ def check_paths(paths: Sequence[Path]) -> None:
 
 
 def read_home(path: Path, zone: ZoneInfo) -> Series:
-    series = read_series(path, zone, HOUR_S)
+    series = with_own_load(path, read_series(path, zone, HOUR_S))
     if "load_kw" not in series.columns:
         raise InputError(f"{path}: the column load_kw is missing. Add it, or load_kwh.")
     if series.step_s > HOUR_S:
