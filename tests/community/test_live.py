@@ -340,3 +340,9 @@ def test_the_example_fits_together_and_a_bad_broker_is_refused():
 def test_the_daemon_imports_none_of_this_unless_it_is_a_member():
     code = "import sys, edgectl.daemon.start; print([m for m in sys.modules if 'communit' in m or 'allowance' in m])"
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "[]\n"
+
+
+def test_a_cap_does_not_buy_a_small_task_for_a_chargers_whole_slot():
+    car = {"name": "car", "kind": "ev", "power_kw": 7, "capacity_kwh": 1, "target_soc": 0.4, "window": "00:00-04:00"}
+    problem = make_problem(make_site(load=[car]), load_kw=[0.5] * 4, buy=[0.1, 0.2, 0.3, 0.4])
+    assert max(bid_for(problem, quote([0] * 4, cap_kw=[0.5] * 4), 1).import_kw) > 1

@@ -22,7 +22,10 @@ def bid_for(problem: Problem, quote: Quote, fallback_kw: float) -> Bid:
     price = np.minimum(_fitted(quote.price, problem.slots, 0), CAP_FACTOR * scale)
     cap_kw = _fitted(quote.cap_kw, problem.slots, np.inf) if quote.cap_kw else None
     effort = replace(problem.effort, time_limit_s=min(problem.effort.time_limit_s, _LONGEST_SOLVE_S))
-    offer = make_offer(replace(problem, effort=effort), Ask(0, price, cap_kw), scale)
+    problem, ask = replace(problem, effort=effort), Ask(0, price, cap_kw)
+    offer = make_offer(problem, ask, scale)
+    if any(offer.missed) and (price.any() or cap_kw is not None):
+        offer = make_offer(problem, ask, scale, alone=make_offer(problem, Ask(0, 0 * price), scale))
     # Export is not counted on: no regulator can hold a home to it.
     import_kw = _fitted(offer.grid_kw.tolist(), len(quote.price), fallback_kw).clip(0, MOST_KW).round(3)
     return Bid(version=1, id=quote.id, import_kw=import_kw.tolist(), cost=offer.cost, price_scale=own_scale)
