@@ -20,7 +20,7 @@ from edgectl.site.loads import Thermal
 from edgectl.site.schema import Mqtt, Site
 from hil.bench import Bench
 from hil.bridge import bridge
-from hil.replay import Replay, replay_of
+from hil.replay import Replay, counted_once, replay_of
 from hil.stand_ins import stand_ins
 
 _TICK_S = 0.25
@@ -34,7 +34,7 @@ def replay_from_now(site: Site, trace: Series, path: Path, first_day: date, days
     moved = dataclasses.replace(
         trace, start_s=trace.start_s + instant_s(today, 0, zone) - instant_s(first_day, 0, zone)
     )
-    whole = replay_of(site, moved, path, today, days)
+    whole = counted_once(trace, path, [replay_of(site, moved, path, today, days)])[0]
     start_s = min(slot_start_s(now_s, site.slot_s, zone), whole.period.end_s - 2 * site.slot_s)
     period = whole.period.cut(start_s, site.slot_s, (whole.period.end_s - start_s) // site.slot_s)
     return dataclasses.replace(whole, period=period)

@@ -1,12 +1,14 @@
 """A stretch of a trace, as the backtest and the bench both replay it."""
 
-from dataclasses import dataclass
+import logging
+from dataclasses import dataclass, replace
 from datetime import date, timedelta
 from functools import cached_property
 from pathlib import Path
 
 import numpy as np
 
+from edgectl.control.metered import is_metered, require_export, without_tasks
 from edgectl.control.offline import WEATHER_COLUMNS, on_slots, read_feed, require_for
 from edgectl.control.outlook import from_series
 from edgectl.errors import InputError
@@ -19,6 +21,9 @@ from edgectl.site.schema import Site
 from edgectl.site.tariff import PRICE_COLUMNS
 
 _PRICES_OUT_HOUR = 13  # tomorrow's prices are published at about this time
+_LACKING_SHARE = 0.02  # of the tasks' energy; less is not worth a word
+
+log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -62,6 +67,7 @@ def replay_of(site: Site, trace: Series, path: Path, first_day: date, days: int)
     start_s, end_s = (instant_s(first_day + timedelta(days=n), 0, zone) for n in (0, days))
     if start_s < trace.start_s or end_s > trace.end_s:
         raise InputError(f"{span}, which does not hold {days} whole days from {first_day}. Change --from or --days.")
+    require_export(site, path, trace)
     tariff_file = read_feed(site, site.tariff.series, PRICE_COLUMNS)
 
     def cut(from_s: int, to_s: int, wanted: bool | None = None) -> Series:
@@ -81,3 +87,27 @@ def replay_of(site: Site, trace: Series, path: Path, first_day: date, days: int)
     past = cut(start_s - KEPT_DAYS * DAY_S, start_s, wanted=False)
     weather = read_feed(site, site.weather.series, WEATHER_COLUMNS)
     return Replay(site, days, past, period, prices if prices.columns else None, weather)
+
+
+def less_tasks(replays: list[Replay]) -> tuple[list[Replay], list[str]]:
+    """For a load that includes the site's appliances. With a note if it is too small to."""
+    bare, lacking_days = [], 0.0
+    for replay in replays:
+        period, lacking_share = without_tasks(replay.site, replay.period)
+        bare.append(replace(replay, past=without_tasks(replay.site, replay.past)[0], period=period))
+        lacking_days += lacking_share * replay.days
+    share = lacking_days / sum(replay.days for replay in replays)
+    note = f"The meter never counted {share:.0%} of the appliances' energy; it comes on top."
+    return bare, [note] * bool(share > _LACKING_SHARE)
+
+
+def counted_once(trace: Series, path: Path, replays: list[Replay]) -> list[Replay]:
+    """A meter has counted the appliances that a replay runs again; `load_kw` has not."""
+    if not is_metered(trace):
+        return replays
+    bare, notes = less_tasks(replays)
+    if others := [load.name for load in replays[0].site.load if not isinstance(load, TaskLoad)]:
+        notes.append(f"{', '.join(others)}: run on top of what was metered, as the file cannot tell their part of it.")
+    for note in notes:
+        log.warning("%s: %s", path, note)
+    return bare

@@ -3,8 +3,8 @@
 import argparse
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
-from zoneinfo import ZoneInfo
 
+from edgectl.cli.flags import zone
 from edgectl.cli.output import add_output, print_json, print_table
 from edgectl.errors import InputError
 
@@ -18,7 +18,7 @@ _GAPS_LISTED = 20
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="as downloaded: CSV, xlsx, XML or JSON, or gzipped")
-    parser.add_argument("--timezone", type=_zone, required=True, metavar="TZ", help="the home's, like Europe/Vienna")
+    parser.add_argument("--timezone", type=zone, required=True, metavar="TZ", help="the home's, like Europe/Vienna")
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write the clean form")
     add_output(parser, report=False)
     add = parser.add_argument_group("where the file does not tell").add_argument
@@ -29,13 +29,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--running-total", choices=("yes", "no"), default="", help="whether energy is a meter's count")
     add("--select", default="", metavar="NAME", help="one of several meters, customers, price areas or sheets")
     add("--column", type=_column, action="append", metavar="QUANTITY=HEADER", help="what a column or register holds")
-
-
-def _zone(text: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(text)
-    except (KeyError, ValueError, OSError):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a time zone; write it like Europe/Vienna") from None
 
 
 def _unit(text: str) -> str:

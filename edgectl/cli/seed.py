@@ -24,16 +24,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     import numpy as np
 
-    from edgectl.control.metered import is_metered
+    from edgectl.control.metered import read_home
     from edgectl.control.seed import seed_from
     from edgectl.series.clock import DAY_S, slot_start_s
-    from edgectl.series.reader import read_series
     from edgectl.site.reader import read_site
 
     site = read_site(arguments.site)
-    trace = read_series(arguments.file, site.zone, site.slot_s, site.load_columns)
-    if "load_kw" not in trace.columns and not is_metered(trace):
-        raise InputError(f"{arguments.file}: it has neither a meter's import nor load_kw. See edgectl data.")
+    trace = read_home(site, arguments.file)
     seed = seed_from(site, trace, slot_start_s(time.time(), site.slot_s, site.zone))
     if np.isnan(seed.series.columns["load_kw"]).all():
         raise InputError(f"{arguments.file}: its last eight weeks before today hold no values. Check its dates.")

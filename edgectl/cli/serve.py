@@ -2,9 +2,8 @@
 
 import argparse
 import logging
-import os
-from collections.abc import Callable
 
+from edgectl.cli.flags import number, whole
 from edgectl.errors import InputError
 
 _SHORT_TOKEN = 16
@@ -19,10 +18,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--cert-file", default="", metavar="FILE", help="serve TLS with this certificate chain, as PEM")
     add("--key-file", default="", metavar="FILE", help="its private key, unless that is in the same file")
     add("--allow-plain-http", action="store_true", help="listen off loopback without TLS")
-    add("--workers", type=_within(int, 1, 1024), metavar="N", help="solver processes (default: one for each core)")
-    add("--queue", type=_within(int, 0, 100_000), default=32, metavar="N", help="requests that may wait (default: 32)")
-    add("--time-limit-seconds", type=_within(float, 0.1, 3600), default=20, metavar="S", help="per solve (default: 20)")
-    add("--max-request-mb", type=_within(float, 0.001, 1024), default=8, metavar="MB", help="default: 8")
+    add("--workers", type=whole(1, 1024), metavar="N", help="solver processes (default: one for each core)")
+    add("--queue", type=whole(0, 100_000), default=32, metavar="N", help="requests that may wait (default: 32)")
+    add("--time-limit-seconds", type=number(0.1, 3600), default=20, metavar="S", help="per solve (default: 20)")
+    add("--max-request-mb", type=number(0.001, 1024), default=8, metavar="MB", help="default: 8")
 
 
 def run(arguments: argparse.Namespace) -> None:
@@ -33,7 +32,8 @@ def run(arguments: argparse.Namespace) -> None:
     from edgectl.offload.server import serve
     from edgectl.offload.tls import server_context
     from edgectl.offload.tokens import Gate, read_tokens
-    from edgectl.site.offload import is_loopback
+    from edgectl.site.web import is_loopback
+    from edgectl.workers import usable_cores
 
     host, port = _address(arguments.listen)
     if arguments.key_file and not arguments.cert_file:
@@ -47,14 +47,10 @@ def run(arguments: argparse.Namespace) -> None:
     if min(map(len, tokens)) < _SHORT_TOKEN:
         log.warning("a token is short enough to guess. Make one with: openssl rand -hex 32")
     tls = server_context(arguments.cert_file, arguments.key_file) if arguments.cert_file else None
-    workers = arguments.workers or _cores()
+    workers = arguments.workers or usable_cores()
     limits = Limits(workers, arguments.queue, arguments.time_limit_seconds, round(arguments.max_request_mb * 2**20))
     logging.getLogger("edgectl").setLevel(logging.INFO)
     asyncio.run(serve(host, port, tls, Gate(tokens), limits, lambda: notify("READY=1")))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _address(listen: str) -> tuple[str, int]:
@@ -66,12 +62,3 @@ def _address(listen: str) -> tuple[str, int]:
     except ValueError:
         pass
     raise InputError(f"--listen {listen}: this is not a host and a port. Write it like 127.0.0.1:8443.")
-
-
-def _within(kind: Callable[[str], float], lowest: float, highest: float) -> Callable[[str], float]:
-    def number(text: str) -> float:
-        if not lowest <= (value := kind(text)) <= highest:
-            raise argparse.ArgumentTypeError(f"it must be from {lowest:g} to {highest:g}")
-        return value
-
-    return number

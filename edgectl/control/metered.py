@@ -1,10 +1,14 @@
 """A utility meter's import and export as the load and PV that the planner works with."""
 
+import logging
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 
+from edgectl.errors import InputError
 from edgectl.series.clock import DAY_S, HOUR_S
+from edgectl.series.reader import read_series
 from edgectl.series.series import Floats, Series
 from edgectl.site.loads import TaskLoad
 from edgectl.site.occurrences import occurrences
@@ -12,9 +16,43 @@ from edgectl.site.schema import Site
 
 METER_COLUMNS = ("import_kw", "export_kw")
 
+log = logging.getLogger(__name__)
+
 
 def is_metered(series: Series) -> bool:
     return "load_kw" not in series.columns and "import_kw" in series.columns
+
+
+def read_home(site: Site, path: Path) -> Series:
+    """A meter export, or a series of load and PV."""
+    series = read_series(path, site.zone, site.slot_s, site.load_columns)
+    if "load_kw" not in series.columns and not is_metered(series):
+        cure = f"It holds {', '.join(series.columns)}; give the home's meter export in its place."
+        raise InputError(f"{path}: it has no import, and the column load_kw is missing. {cure}")
+    if series.step_s >= DAY_S or (series.step_s > HOUR_S and is_metered(series)):
+        raise InputError(f"{path}: its rows are {series.step_s / HOUR_S:g} hours apart. Download hourly or finer.")
+    if is_metered(series) and "pv_kw" in series.columns and "export_kw" not in series.columns:
+        log.warning("%s: it has import and PV but no export, so the home is taken to have used all its PV", path)
+    return series
+
+
+def require_export(site: Site, path: Path, series: Series) -> None:
+    if site.pv and is_metered(series) and not {"pv_kw", "export_kw"} & series.columns.keys():
+        cure = "Download the export too, or take the [[pv]] out of the site file."
+        raise InputError(f"{path}: it has the meter's import alone, which does not show the site's PV. {cure}")
+
+
+def require_pv(path: Path, series: Series) -> None:
+    """For the studies that need all of a PV's output."""
+    if "pv_kw" in series.columns:
+        return
+    cure = "This needs the PV's own output, as the inverter logs it, in a column pv_kw or pv_kwh."
+    if "export_kw" in series.columns:
+        cure += (
+            " A meter's export lacks what the home used itself."
+            " If it used none, rename export_kw to pv_kw in a copy from `edgectl data --out`."
+        )
+    raise InputError(f"{path}: the column pv_kw is missing. {cure}")
 
 
 def as_household(site: Site, series: Series) -> Series:
@@ -31,19 +69,18 @@ def as_household(site: Site, series: Series) -> Series:
 def without_tasks(site: Site, series: Series) -> tuple[Series, float]:
     """A meter has counted the site's appliances too. Each task comes off the highest loads of its last 24 hours.
 
-    Also gives the share of the tasks' energy that was not there to take.
+    Hours before the series' start are taken from its end, so that its energy stays what was metered. Also gives the
+    share of the tasks' energy that was not there to take.
     """
     load_kw, hours = series.columns["load_kw"].copy(), series.step_s / HOUR_S
     due_kwh = lacking_kwh = 0.0
     for load in (load for load in site.load if isinstance(load, TaskLoad)):
         for task in occurrences(load, series.start_s, series.end_s, site.zone):
-            first, end = (
-                max((at_s - series.start_s) // series.step_s, 0) for at_s in (task.closes_s - DAY_S, task.closes_s)
-            )
-            day_kw = load_kw[first:end]
-            if len(day_kw) and not np.isnan(day_kw).all():
-                taken_kw = _peaks_kw(np.nan_to_num(day_kw), load.power_kw, task.energy_kwh / hours)
-                day_kw -= taken_kw
+            end = (task.closes_s - series.start_s) // series.step_s
+            rows = np.unique(np.arange(end - DAY_S // series.step_s, end) % series.rows)
+            if task.closes_s <= series.end_s and not np.isnan(load_kw[rows]).all():
+                taken_kw = _peaks_kw(np.nan_to_num(load_kw[rows]), load.power_kw, task.energy_kwh / hours)
+                load_kw[rows] -= taken_kw
                 due_kwh += task.energy_kwh
                 lacking_kwh += task.energy_kwh - taken_kw.sum() * hours
     return replace(series, columns=series.columns | {"load_kw": load_kw}), max(lacking_kwh, 0) / (due_kwh or 1)

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
-from edgectl.control.metered import as_household
+from edgectl.control.metered import as_household, require_export
 from edgectl.control.outlook import Outlook, columns_needed, from_series
 from edgectl.control.problem import build_problem
 from edgectl.control.state import State
@@ -45,6 +45,9 @@ def require_for(site: Site, path: Path, series: Series) -> None:
     needed = columns_needed(site, set(series.columns))
     if "buy" in needed and "buy" not in series.columns:
         raise InputError(f"{path}: there are no prices. Add a buy column, or a [tariff] table to the site file.")
+    if site.tariff.series:  # a gap in the prices is not the series' fault
+        prices = {name: values for name, values in series.columns.items() if name in PRICE_COLUMNS}
+        require(Path(site.tariff.series), Series(series.start_s, series.step_s, series.rows, prices), (), site.zone)
     require(path, series, needed, site.zone)
 
 
@@ -60,6 +63,7 @@ def outlook_from_file(site: Site, path: Path, scenarios: list[Scenario], *, pric
     slots = math.floor((first.end_s - first.start_s) / site.slot_s)
     if not slots:
         raise InputError(f"{path}: it is shorter than one slot of {site.site.slot_minutes} minutes. Add rows.")
+    require_export(site, path, first)
     check_size(slots, len(scenarios), len(site.load) + len(site.battery))
     prices = read_feed(site, site.tariff.series, PRICE_COLUMNS)
     each = [on_slots(site, scenario.series, first.start_s, slots, prices) for scenario in scenarios]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from edgectl.series.clock import DAY_S, HOUR_S
-from edgectl.series.reader import row_lengths_s
+from edgectl.series.grid import row_lengths_s
 from edgectl.series.series import Series
 
 Span = tuple[int, int, float]  # start, end and value

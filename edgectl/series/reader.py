@@ -4,23 +4,17 @@ import logging
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from edgectl.errors import InputError
-from edgectl.series.clock import Ints, stamp
+from edgectl.series.clock import stamp
 from edgectl.series.grid import on_grid
-from edgectl.series.grid import row_lengths_s as row_lengths_s
-from edgectl.series.series import Floats, Series
-from edgectl.series.source import LIMIT_MB, Block, Column, Source
+from edgectl.series.series import Series
+from edgectl.series.source import LIMIT_MB, Block, Source
 from edgectl.series.text import as_utf8, read_bytes
-
-if TYPE_CHECKING:
-    from edgectl.series.table import Table
 
 _MAX_POWER_KW = 1000
 _TYPICAL_LIMIT_KW = 150  # no home draws or makes this for a quarter of the time
@@ -54,6 +48,11 @@ def read_scenarios(path: Path, zone: ZoneInfo, slot_s: int, own_columns: Collect
     """`own_columns` are those of the site's loads. A lone row lasts `slot_s`."""
     source = Source(path, zone, slot_s, own_columns)
     scenarios = read(source).scenarios
+    for scenario in scenarios:
+        if any(np.isnan(values).any() for values in scenario.series.columns.values()):
+            from edgectl.series.autumn import fill_extra_hour
+
+            fill_extra_hour(source, scenario.series)
     for note, warn in source.notes.items():
         if warn:
             log.warning("%s: %s", path, note)
@@ -152,22 +151,3 @@ def require(path: Path, series: Series, names: Collection[str], zone: ZoneInfo) 
         if np.isnan(values).any():
             when = stamp(series.times_s[np.isnan(values).argmax()], zone)
             raise InputError(f"{path}: {name} has no value for {when}. Fill the gap, or choose a period without one.")
-
-
-def _instants(times: list[datetime], zone: ZoneInfo) -> Ints:
-    """With `_on_grid`, for tables that are read by rules of their own, as a whole market's demand is."""
-    from edgectl.series.wall import on_the_clock
-
-    times_s = np.array([round(time.replace(tzinfo=time.tzinfo or UTC).timestamp()) for time in times])
-    if times[0].tzinfo:
-        return times_s
-    rows = np.arange(len(times))
-    block = on_the_clock(Source(Path(), zone, 0), Block(times_s, rows, [Column("", "", "", "mean", rows + 1.0)]))
-    times_s[block.lines] = block.times_s
-    return times_s
-
-
-def _on_grid(table: "Table", rows: list[int], times_s: Ints, values: dict[str, Floats], lone_step_s: int) -> Series:
-    columns = [Column(name, name, "", "mean", own[rows]) for name, own in values.items()]
-    source = Source(table.path, ZoneInfo("UTC"), lone_step_s)
-    return on_grid(source, [Block(times_s, np.array(table.lines)[rows], columns)])

@@ -13,7 +13,7 @@ _NEAR_S = 2 * HOUR_S
 
 
 @dataclass(frozen=True)
-class _Change:
+class Change:
     at_s: int
     before_s: int  # the offsets
     after_s: int
@@ -43,7 +43,7 @@ def on_the_clock(source: Source, block: Block, stated: ZoneInfo | None = None) -
     if turns := int((np.diff(block.times_s) < 0).sum()):
         block = block.take(np.argsort(block.times_s, kind="stable"))
     wall_s = block.times_s
-    changes = _changes(int(wall_s[0]) - 2 * DAY_S, int(wall_s[-1]) + 2 * DAY_S, zone)
+    changes = clock_changes(int(wall_s[0]) - 2 * DAY_S, int(wall_s[-1]) + 2 * DAY_S, zone)
     if not stated and _is_fixed(block, changes):
         source.clock = f"standard time of {zone} all year, as the file runs straight through a clock change"
         return replace(block, times_s=wall_s - standard_offset_s(wall_s[0], zone))
@@ -65,7 +65,7 @@ def on_the_clock(source: Source, block: Block, stated: ZoneInfo | None = None) -
     return block if keep.all() else block.take(keep)
 
 
-def _changes(start_s: int, end_s: int, zone: ZoneInfo) -> list[_Change]:
+def clock_changes(start_s: int, end_s: int, zone: ZoneInfo) -> list[Change]:
     changes = []
     for low_s in range(start_s, end_s, 7 * DAY_S):
         high_s = low_s + 7 * DAY_S
@@ -74,7 +74,7 @@ def _changes(start_s: int, end_s: int, zone: ZoneInfo) -> list[_Change]:
             while high_s - low_s > 1:
                 middle_s = (low_s + high_s) // 2
                 low_s, high_s = (middle_s, high_s) if offset_s(middle_s, zone) == before_s else (low_s, middle_s)
-            changes.append(_Change(high_s, before_s, after_s))
+            changes.append(Change(high_s, before_s, after_s))
     return changes
 
 
@@ -82,7 +82,7 @@ def _between(wall_s: Ints, start_s: int, end_s: int) -> slice:
     return slice(*np.searchsorted(wall_s, (start_s, end_s)).tolist())
 
 
-def _within(block: Block, change: _Change) -> slice:
+def _within(block: Block, change: Change) -> slice:
     """The rows of the skipped or repeated stretch. An end may be stamped by the clock that it ends, as 03:00 twice."""
     wall_s, start_s, end_s = block.times_s, change.from_s, change.from_s + change.size_s
     at_start, at_end = (len(wall_s[_between(wall_s, edge_s, edge_s + 1)]) for edge_s in (start_s, end_s))
@@ -94,13 +94,13 @@ def _values(block: Block, rows: slice) -> np.ndarray:
     return np.column_stack([column.values[rows] for column in block.columns])
 
 
-def _colliding(block: Block, change: _Change) -> np.ndarray:
+def _colliding(block: Block, change: Change) -> np.ndarray:
     """Which rows of the skipped stretch would fall on a row after it. Some meters only label the change late."""
     after = _between(block.times_s, change.from_s + change.size_s, change.from_s + 2 * change.size_s)
     return np.isin(block.times_s[_within(block, change)] + change.size_s, block.times_s[after])
 
 
-def _is_fixed(block: Block, changes: list[_Change]) -> bool:
+def _is_fixed(block: Block, changes: list[Change]) -> bool:
     wall_s = block.times_s
     skipped = repeated = straight_in_spring = straight_in_autumn = False
     for change in changes:
@@ -122,7 +122,7 @@ def _copies(wall_s: Ints) -> float:
     return len(wall_s) / len(np.unique(wall_s)) if len(wall_s) else 1
 
 
-def _phantoms(source: Source, block: Block, change: _Change, zone: ZoneInfo) -> np.ndarray:
+def _phantoms(source: Source, block: Block, change: Change, zone: ZoneInfo) -> np.ndarray:
     """Rows that only fill the hour that never was. One with energy is kept, and is refused as a clash."""
     phantoms = _colliding(block, change)
     if any(column.name not in PRICES for column in block.columns):
@@ -146,7 +146,7 @@ def _second_pass(block: Block, rows: slice) -> np.ndarray:
     return np.asarray(differs | (all_alike & (np.arange(len(wall_s)) == after_last - 1) & (after_last - first > 1)))
 
 
-def _true_lengths(wall_s: Ints, lengths_s: Ints, changes: list[_Change]) -> Ints:
+def _true_lengths(wall_s: Ints, lengths_s: Ints, changes: list[Change]) -> Ints:
     """A row from 01:45 to 03:00, or from 02:45 to 02:00, lasts as long as its neighbours."""
     lengths_s = lengths_s.copy()
     for change in changes:

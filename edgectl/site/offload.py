@@ -1,12 +1,12 @@
 """The `[offload]` table: where plans are solved."""
 
-import ipaddress
 from typing import Annotated
 from urllib.parse import urlsplit
 
 from msgspec import Meta
 
 from edgectl.site.fields import Table, WrongValue
+from edgectl.site.web import is_loopback
 
 
 class Offload(Table, frozen=True, kw_only=True):
@@ -32,14 +32,6 @@ class Offload(Table, frozen=True, kw_only=True):
     @property
     def solve_url(self) -> str:
         return self.url.rstrip("/").removesuffix("/v1/solve") + "/v1/solve"
-
-
-def is_loopback(host: str) -> bool:
-    """No name but localhost counts, as DNS could send any other elsewhere."""
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"
 
 
 def _host(url: str) -> str:

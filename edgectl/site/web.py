@@ -28,6 +28,7 @@ def as_ip(host: str) -> ipaddress.IPv4Address | ipaddress.IPv6Address | None:
 
 
 def is_loopback(host: str) -> bool:
+    """No name but localhost counts, as DNS could send any other elsewhere."""
     address = as_ip(host)
     return address.is_loopback if address else host == "localhost"
 

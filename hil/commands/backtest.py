@@ -4,9 +4,9 @@ import argparse
 from typing import TYPE_CHECKING, Any
 
 from edgectl.cli.flags import add_workers
-from edgectl.cli.output import print_json, print_table, progress, write_report
+from edgectl.cli.output import progress, write_report
 from edgectl.errors import InputError
-from hil.commands.shared import add_replay, read_trace, saving, site_and_traces
+from hil.commands.shared import add_replay, print_answer, read_trace, saving, site_and_traces
 
 if TYPE_CHECKING:
     from pathlib import Path
@@ -72,7 +72,7 @@ def _one_home(site: "Site", trace: "Path", names: list[str], arguments: argparse
 
     answer = compare(replay, records)
     rows, notes = _table(answer, site.tariff.currency), _notes(answer)
-    _print(arguments, answer, [rows], notes)
+    print_answer(arguments, answer, [rows], notes)
     if arguments.report:
         subtitle = " ".join([f"{replay.days} days of {trace.name} from {arguments.first_day}, simulated.", *notes])
         cards = _cards(rows, site.tariff.currency)
@@ -97,23 +97,11 @@ def _fleet(site: "Site", traces: list["Path"], names: list[str], arguments: argp
     answer, shown = fleet.answer, _shown(names)
     rows, home_rows = _table(answer, currency), _homes_table(answer, shown)
     notes = [f"Totals of {len(named)} homes.", *_spread(answer, shown, currency), *_notes(answer)]
-    _print(arguments, answer, [home_rows, rows] if len(named) <= _MOST_HOMES_PRINTED else [rows], notes)
+    print_answer(arguments, answer, [home_rows, rows] if len(named) <= _MOST_HOMES_PRINTED else [rows], notes)
     if arguments.report:
         days = f"{arguments.days} day{'s' * (arguments.days > 1)}"
         subtitle = " ".join([f"{days} from {arguments.first_day}, simulated.", *notes])
         write_report(arguments.report, fleet_page(site, subtitle, fleet, _cards(rows, currency), rows, home_rows))
-
-
-def _print(
-    arguments: argparse.Namespace, answer: dict[str, Any], tables: list[list[list[str]]], notes: list[str]
-) -> None:
-    if arguments.json:
-        print_json(answer)
-        return
-    for index, rows in enumerate(tables):
-        print(end="\n" * bool(index))
-        print_table(rows, "<" + ">" * (len(rows[0]) - 1))
-    print(*notes, sep="\n", end="\n" * bool(notes))
 
 
 def _shown(names: list[str]) -> str:

@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from edgectl.cli.flags import number
 from edgectl.cli.output import print_json, print_table, progress, write_report
 from edgectl.errors import InputError, RunError
 from hil.commands.shared import add_replay, read_replay, saving
@@ -34,17 +35,11 @@ def add_bench(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--broker", choices=("mosquitto", "amqtt", "none"), help="default: the first that is installed")
     parser.add_argument(
         "--period-seconds",
-        type=_period,
+        type=number(1, 60),
         default=30,
         metavar="S",
         help="the control period, lengthened so that a day passes quickly (default: %(default)s)",
     )
-
-
-def _period(text: str) -> float:
-    if not text.replace(".", "", 1).isdecimal() or not 1 <= float(text) <= 60:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to 60")
-    return float(text)
 
 
 def run(arguments: argparse.Namespace) -> None:

@@ -6,8 +6,8 @@ import time
 from typing import Any
 
 from edgectl.cli.output import print_json, print_table
+from edgectl.control.metered import read_home
 from edgectl.errors import InputError
-from edgectl.series.reader import read_series
 from edgectl.site.schema import Site
 from hil.bench import Bench
 from hil.commands.hil import COUNTS
@@ -24,7 +24,7 @@ def run_live(site: Site, arguments: argparse.Namespace) -> None:
     names = [name.strip() for name in arguments.real.split(",") if name.strip()]
     if "grid" in names:
         print("The real meter does not see what the simulated devices draw or give.", file=sys.stderr)
-    trace = read_series(arguments.trace, site.zone, site.slot_s, site.load_columns)
+    trace = read_home(site, arguments.trace)
     replay = replay_from_now(site, trace, arguments.trace, arguments.first_day, arguments.days)
     last: dict[str, Any] = {}
     shown_s = 0.0

@@ -41,21 +41,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from edgectl.control.metered import is_metered
-    from edgectl.series.reader import read_series
+    from edgectl.control.metered import read_home
     from edgectl.workers import Workers
     from hil.savings.answer import bill_rows, heading, replayed, savings_page, summarise
     from hil.savings.months import cut_months
 
     notes: list[str] = []
     site = _from_file(arguments, notes) if arguments.site else _from_flags(arguments, notes)
-    meter = read_series(arguments.meter, site.zone, site.slot_s)
-    if "load_kw" not in meter.columns and not is_metered(meter):
-        raise InputError(f"{arguments.meter}: it holds no import or load. Give the meter export first, then --prices.")
-    if meter.step_s > 3600:
-        raise InputError(
-            f"{arguments.meter}: its rows are {meter.step_s / 3600:g} hours apart. Download hourly or finer."
-        )
+    meter = read_home(site, arguments.meter)
     site = _fitted(site, meter)
     months = cut_months(site, meter, arguments.meter, arguments.first_day, arguments.days)
     with (

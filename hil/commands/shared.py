@@ -1,11 +1,11 @@
-"""Flags of the commands that replay a trace."""
+"""Flags and output of the commands that replay a trace."""
 
 import argparse
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from edgectl.cli.flags import day, whole
-from edgectl.cli.output import add_output, add_site
+from edgectl.cli.output import add_output, add_site, print_json, print_table
 from edgectl.errors import InputError
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ MAX_DAYS = 3660
 
 def add_replay(parser: argparse.ArgumentParser, *, fleet: bool = False) -> None:
     """With `fleet`, --trace takes several files, and `site_and_traces` reads it."""
-    about = "recorded load and PV, as CSV"
+    about = "a meter export, or recorded load and PV"
     if fleet:
         parser.add_argument("site", type=Path, metavar="SITE", help="the site file (TOML)").required = False
         about += "; one file for each home"
@@ -52,12 +52,25 @@ def read_replay(site: "Site", arguments: argparse.Namespace) -> "Replay":
 
 
 def read_trace(site: "Site", path: Path, arguments: argparse.Namespace) -> "Replay":
-    from edgectl.series.reader import read_series
-    from hil.replay import replay_of
+    from edgectl.control.metered import read_home
+    from hil.replay import counted_once, replay_of
 
-    trace = read_series(path, site.zone, site.slot_s, site.load_columns)
-    return replay_of(site, trace, path, arguments.first_day, arguments.days)
+    trace = read_home(site, path)
+    return counted_once(trace, path, [replay_of(site, trace, path, arguments.first_day, arguments.days)])[0]
 
 
 def saving(baseline: float, cost: float) -> str:
     return f"{baseline - cost:.2f}" + (f" ({1 - cost / baseline:.0%})" if baseline > 0.005 else "")
+
+
+def print_answer(
+    arguments: argparse.Namespace, answer: dict[str, Any], tables: list[list[list[str]]], notes: list[str]
+) -> None:
+    if arguments.json:
+        print_json(answer)
+        return
+    for index, rows in enumerate(tables):
+        print(end="\n" * bool(index))
+        print_table(rows, "<" + ">" * (len(rows[0]) - 1))
+    if notes:
+        print("", *notes, sep="\n")

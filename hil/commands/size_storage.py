@@ -7,8 +7,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from edgectl.cli.flags import add_workers, day, number, whole, zone
-from edgectl.cli.output import add_output, print_json, print_table, progress, write_report
+from edgectl.cli.output import add_output, progress, write_report
 from edgectl.errors import InputError
+from hil.commands.shared import print_answer
 
 if TYPE_CHECKING:
     from hil.payback.offer import Offer
@@ -62,7 +63,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
     add = parser.add_argument
     add("files", type=Path, nargs="+", metavar="FILE", help="a CSV for each islanded home; or with --trace, the site")
-    add("--trace", type=Path, metavar="FILE", help="the recorded load and PV of one home on the grid, as CSV")
+    add("--trace", type=Path, metavar="FILE", help="the meter export, or the load and PV, of one home on the grid")
     add("--from", dest="first_day", type=day, metavar="DAY", help="the first day")
     add("--days", type=whole(1, MAX_DAYS), metavar="N", help="how many (default: all; on the grid, the last 365)")
     add("--slot-minutes", type=int, choices=SLOT_MINUTES, help="default: the coarsest file's; on the grid, 30")
@@ -135,7 +136,7 @@ def _islanded(arguments: argparse.Namespace) -> None:
         answer = compare(
             homes, rules, arguments.min_gain_kwh, efficiency, lambda f, jobs: workers.map(f, jobs, solved), bar.update
         )
-    _print(arguments, answer, [home_rows(answer), island_rows(answer)], island_notes(answer))
+    print_answer(arguments, answer, [home_rows(answer), island_rows(answer)], island_notes(answer))
     if arguments.report:
         write_report(arguments.report, island_page(answer))
 
@@ -143,10 +144,10 @@ def _islanded(arguments: argparse.Namespace) -> None:
 def _on_grid(arguments: argparse.Namespace) -> None:
     from msgspec.structs import replace
 
+    from edgectl.control.metered import read_home
     from edgectl.planner.size import check_size
     from edgectl.report.size_storage import option_rows, payback_notes, payback_page
     from edgectl.series.clock import DAY_S
-    from edgectl.series.reader import read_series
     from edgectl.site.reader import read_site
     from edgectl.workers import Workers
     from hil.payback.home import cut_home, other_pv, own_pv
@@ -163,7 +164,7 @@ def _on_grid(arguments: argparse.Namespace) -> None:
         raise InputError(f"slots of {minutes} minutes do not divide the peak charge's {usual}. Change --slot-minutes.")
     site = replace(site, site=replace(site.site, slot_minutes=minutes))
     check_size(33 * DAY_S // site.slot_s, 1, len(site.load) + len(site.battery) + 1)
-    trace, pv_per_kw = read_series(path, site.zone, site.slot_s, site.load_columns), None
+    trace, pv_per_kw = read_home(site, path), None
     if arguments.pv_trace:
         pv_per_kw = other_pv(site, arguments.pv_trace, arguments.pv_trace_kw)
     elif arguments.pv_price_per_kw is not None:
@@ -173,7 +174,7 @@ def _on_grid(arguments: argparse.Namespace) -> None:
     runs = count_runs(home, offer, stretches)
     with Workers(arguments.workers, arguments.scheduler) as workers, progress("sizing", runs, "run") as bar:
         answer, savings = study(home, offer, stretches, lambda f, jobs: workers.map(f, jobs, bar.update))
-    _print(arguments, answer, [option_rows(answer)], payback_notes(answer))
+    print_answer(arguments, answer, [option_rows(answer)], payback_notes(answer))
     if arguments.report:
         flows = [cash_flow(offer, purchase, savings.expected).tolist() for purchase in offer.purchases]
         write_report(arguments.report, payback_page(site.site.name, answer, flows, _terms(offer)))
@@ -200,15 +201,3 @@ def _terms(offer: "Offer") -> list[list[str]]:
             money = [f"{terms.price:,.2f}", f"{terms.fixed_cost:,.0f}"]
             rows.append([name, *money, str(terms.years), f"{terms.fade:.1%}", f"{offer.discount_rate:.1%}"])
     return rows
-
-
-def _print(
-    arguments: argparse.Namespace, answer: dict[str, Any], tables: list[list[list[str]]], notes: list[str]
-) -> None:
-    if arguments.json:
-        print_json(answer)
-        return
-    for rows in tables:
-        print_table(rows, "<" + ">" * (len(rows[0]) - 1))
-        print()
-    print(*notes, sep="\n")

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 from msgspec.structs import replace
 
+from edgectl.control.metered import require_export, require_pv
 from edgectl.control.offline import on_slots, read_feed, require_for
 from edgectl.errors import InputError
 from edgectl.forecast.history import KEPT_DAYS
@@ -19,7 +20,7 @@ from edgectl.series.series import Floats, Series
 from edgectl.site.schema import Battery, Generator, Site
 from edgectl.site.tariff import PRICE_COLUMNS
 from hil.payback.offer import Offer, Purchase
-from hil.replay import Replay, replay_of
+from hil.replay import Replay, counted_once, replay_of
 
 MIN_DAYS = 7
 MIN_PEAK_DAYS = 60
@@ -45,14 +46,14 @@ def own_pv(site: Site, trace: Series, path: Path) -> Series:
     """More of the PV that the home has."""
     if not site.pv or not np.nansum(trace.column("pv_kw")):
         cure = "Add --pv-trace with the pv_kw of a system nearby on the same days, and its size as --pv-trace-kw."
-        raise InputError(f"{path}: the home has no PV to tell what new PV would yield. {cure}")
+        cause = "a meter's export cannot" if np.nansum(trace.column("export_kw")) else "the home has no PV to"
+        raise InputError(f"{path}: {cause} tell what new PV would yield. {cure}")
     return _per_kw(trace, sum(pv.peak_kw for pv in site.pv), path, "Correct peak_kw in the site file.")
 
 
 def other_pv(site: Site, path: Path, peak_kw: float) -> Series:
     series = read_series(path, site.zone, site.slot_s)
-    if "pv_kw" not in series.columns:
-        raise InputError(f"{path}: the column pv_kw is missing. Add it, or pv_kwh.")
+    require_pv(path, series)
     return _per_kw(series, peak_kw, path, "Give the system's size as --pv-trace-kw.")
 
 
@@ -68,12 +69,15 @@ def cut_home(
 ) -> Home:
     """By default the trace's last year, so that no season counts twice."""
     zone, prices = site.zone, read_feed(site, site.tariff.series, PRICE_COLUMNS)
+    require_export(site, path, trace)
     require_for(site, path, on_slots(site, trace, trace.start_s, 0, prices))
     begins, ends = local(trace.start_s - 1, zone).date() + timedelta(days=1), local(trace.end_s, zone).date()
     first = first or max(begins, ends - timedelta(days=days or 365))
     dates = [first + timedelta(days=n) for n in range(min(days or 365, (ends - first).days))]
 
     def is_whole(day: date) -> bool:
+        if day < begins:
+            return False
         start_s, end_s = (instant_s(day, minute, zone) for minute in (0, 24 * 60))
         grid = (start_s, site.slot_s, (end_s - start_s) // site.slot_s)
         cuts = [on_slots(site, trace, start_s, grid[2], prices), *([pv_per_kw.cut(*grid)] if pv_per_kw else [])]
@@ -86,7 +90,7 @@ def cut_home(
         found = f"from {first} it has at most {longest} whole days in a row{f' with {others}' * bool(others)}"
         reason = " under a monthly peak price" * (needed > MIN_DAYS)
         raise InputError(f"{path}: {found}. Sizing needs at least {needed}{reason}, and a year to see all seasons.")
-    spans = [replay_of(site, trace, path, run[0], len(run)) for run in runs]
+    spans = counted_once(trace, path, [replay_of(site, trace, path, run[0], len(run)) for run in runs])
     return Home(spans, pv_per_kw, sorted(set(dates).difference(*runs)))
 
 

@@ -7,14 +7,14 @@ from edgectl.report.page import figures, page, table
 from edgectl.report.sweep import bars
 from edgectl.site.schema import Site
 from hil.backtest import backtest
-from hil.savings.months import Months, Stretch
+from hil.savings.months import Months, Stretch, count_days
 
 BILLS = {"cost_today": "today", "cost_battery_alone": "battery alone", "cost_with_edgectl": "with edgectl"}
 _YEAR_DAYS = 365
 
 
 def replayed(stretch: Stretch) -> dict[str, float]:
-    alone, planned = (backtest(stretch.replay, controller) for controller in ("rule", "saa"))
+    alone, planned = backtest(stretch.today, "rule"), backtest(stretch.replay, "saa")
     return {
         "days": stretch.replay.days,
         "import_kwh": stretch.import_kwh,
@@ -32,15 +32,11 @@ def summarise(site: Site, months: Months, results: list[dict[str, float]], notes
 
     total = added(results)
     by_month = groupby(zip(months.stretches, results, strict=True), lambda pair: f"{pair[0].first_day:%Y-%m}")
-    saving, notes = total["cost_today"] - total["cost_with_edgectl"], list(notes)
-    if months.days_left_out:
-        notes.append(f"{months.days_left_out} days with gaps are left out of all bills.")
-    if months.lacking_share > 0.02:
-        notes.append(f"The meter never counted {months.lacking_share:.0%} of the appliances' energy; it comes on top.")
+    saving, notes = total["cost_today"] - total["cost_with_edgectl"], [*notes, *months.notes]
     if total["missed_deadlines"]:
         notes.append(f"{total['missed_deadlines']} deadlines were missed.")
     if total["days"] < 0.9 * _YEAR_DAYS:
-        notes.append(f"The year is scaled up from {total['days']} days, and other seasons will differ.")
+        notes.append(f"The year is scaled up from {count_days(total['days'])}, and other seasons will differ.")
     return total | {
         "currency": site.tariff.currency,
         "battery_kwh": sum(battery.capacity_kwh for battery in site.battery),
@@ -57,7 +53,7 @@ def summarise(site: Site, months: Months, results: list[dict[str, float]], notes
 def heading(answer: dict[str, Any]) -> str:
     span = " to ".join(dict.fromkeys(answer["months"][at]["month"] for at in (0, -1)))
     energy = f"{answer['import_kwh']:.0f} kWh imported and {answer['export_kwh']:.0f} kWh exported"
-    return f"{answer['days']} days, {span}: {energy}."
+    return f"{count_days(answer['days'])}, {span}: {energy}."
 
 
 def bill_rows(answer: dict[str, Any]) -> list[list[str]]:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from msgspec import structs
 
-from edgectl.control.metered import as_household, without_tasks
+from edgectl.control.metered import as_household
 from edgectl.control.offline import read_feed
 from edgectl.errors import InputError
 from edgectl.series.clock import HOUR_S, instant_s, local, stamp
@@ -16,7 +16,7 @@ from edgectl.series.series import Floats, Series
 from edgectl.site.schema import Site
 from edgectl.site.tariff import PRICE_COLUMNS
 from hil.accounts import Accounts
-from hil.replay import Replay, replay_of
+from hil.replay import Replay, less_tasks, replay_of
 
 _MOST_DAYS = 365
 
@@ -26,6 +26,7 @@ class Stretch:
     """Days in a row within one month."""
 
     first_day: date
+    today: Replay  # with the appliances where they were metered
     replay: Replay
     bill: float  # of what the meter counted
     swing_cost: float  # the part of it from importing and exporting within one slot, which no replay sees
@@ -36,8 +37,7 @@ class Stretch:
 @dataclass(frozen=True)
 class Months:
     stretches: list[Stretch]
-    days_left_out: int
-    lacking_share: float  # of the tasks' energy, which the meter never counted
+    notes: list[str]
 
 
 def cut_months(site: Site, meter: Series, path: Path, first_day: date | None, days: int | None) -> Months:
@@ -61,13 +61,17 @@ def cut_months(site: Site, meter: Series, path: Path, first_day: date | None, da
         which = f" from {first_day} on" if first_day else ""
         raise InputError(f"{span}. That leaves no whole day{which} without a gap. Download more, or other dates.")
 
-    bare, lacking_share = without_tasks(site, priced)
-    stretches = []
-    for _, group in groupby(enumerate(whole), lambda pair: (pair[1].toordinal() - pair[0], pair[1].month)):
-        run = [day for _, day in group]
-        today, replay = (replay_of(_without_file(site), trace, path, run[0], len(run)) for trace in (priced, bare))
-        stretches.append(_stretch(run[0], meter, today, replay))
-    return Months(stretches, (whole[-1] - whole[0]).days + 1 - len(whole), lacking_share)
+    groups = groupby(enumerate(whole), lambda pair: (pair[1].toordinal() - pair[0], pair[1].month))
+    runs = [[day for _, day in group] for _, group in groups]
+    metered = [replay_of(_without_file(site), priced, path, run[0], len(run)) for run in runs]
+    bare, notes = less_tasks(metered)
+    if left_out := (whole[-1] - whole[0]).days + 1 - len(whole):
+        notes.insert(0, f"{count_days(left_out)} with gaps {'is' if left_out == 1 else 'are'} left out of all bills.")
+    return Months([_stretch(run[0], meter, *pair) for run, *pair in zip(runs, metered, bare, strict=True)], notes)
+
+
+def count_days(days: float) -> str:
+    return f"{days} day{'s' * (days != 1)}"
 
 
 def _without_file(site: Site) -> Site:
@@ -83,7 +87,8 @@ def _stretch(first_day: date, meter: Series, today: Replay, replay: Replay) -> S
     import_kw = _import_kw(meter).cut(period.start_s, period.step_s, period.rows).columns["import_kw"]
     swing_cost = float((import_kw - np.maximum(net_kw, 0)) @ (actual["buy"] - actual["sell"])) * hours
     totals_kwh = (float(power_kw.sum()) * hours for power_kw in (import_kw, import_kw - net_kw))
-    return Stretch(first_day, replay, accounts.bill() + swing_cost, swing_cost, *totals_kwh)
+    today = replace(today, site=structs.replace(today.site, load=()))
+    return Stretch(first_day, today, replay, accounts.bill() + swing_cost, swing_cost, *totals_kwh)
 
 
 def _import_kw(meter: Series) -> Series:

@@ -55,7 +55,7 @@ def test_market_prices_get_markup_and_tax_and_days_with_gaps_are_left_out(capsys
     answer = answer_of(capsys, *files, "--timezone", "UTC", "--markup", 0.1, "--tax", 0.2, "--sell", "market")
     assert answer["days"] == 6
     assert answer["cost_today"] == approx(((np.delete(price, slice(48, 72)) + 0.1) * 1.2).sum())
-    assert "1 days with gaps are left out of all bills." in answer["notes"]
+    assert "1 day with gaps is left out of all bills." in answer["notes"]
 
 
 def test_a_sites_appliance_is_moved_and_not_counted_twice(capsys, tmp_path):
@@ -77,7 +77,7 @@ def test_a_sites_appliance_is_moved_and_not_counted_twice(capsys, tmp_path):
         ("m.csv --timezone UTC", "either --prices FILE, or --buy"),
         ("m.csv --timezone UTC --buy 0.3 --tax 0.2", "go with a market's --prices"),
         ("m.csv --timezone UTC --buy 0.3 --rate night 0.1", "is not a window"),
-        ("p.csv --timezone UTC --buy 0.3", "it holds no import or load"),
+        ("p.csv --timezone UTC --buy 0.3", "it has no import"),
         ("m.csv --timezone UTC --prices p.csv", "and the prices from 2026-01-27T00:00+00:00 to 2026-01-27T05:00"),
         ("m.csv --timezone UTC --buy 0.3 --from 2030-01-01", "no whole day from 2030-01-01 on"),
         ("m.csv --site s.toml --buy 0.3", "--buy is the site file's to say"),

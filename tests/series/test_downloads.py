@@ -13,7 +13,8 @@ import pytest
 from pytest import approx
 
 from edgectl.series.clean import write_clean
-from edgectl.series.reader import read_scenarios, read_series
+from edgectl.series.reader import read, read_series
+from edgectl.series.source import Source
 
 VIENNA, SYDNEY, PACIFIC, LONDON = "Europe/Vienna", "Australia/Sydney", "America/Los_Angeles", "Europe/London"
 
@@ -142,7 +143,7 @@ def test_a_download_has_the_right_totals_and_its_clean_form_reads_back_equal(dat
     (tmp_path / "nameless").write_bytes(
         gzip.compress(path.read_bytes(), 1) if path.suffix != ".gz" else path.read_bytes()
     )
-    scenarios = read_scenarios(tmp_path / "nameless", zone, 900)
+    scenarios = read(Source(tmp_path / "nameless", zone, 900)).scenarios
     series = scenarios[0].series
     assert (series.start_s, series.step_s) == (datetime.fromisoformat(start).timestamp(), 60 * minutes)
     totals = {n: np.nansum(x) * minutes / 60 if "_kw" in n else np.nanmean(x) for n, x in series.columns.items()}
@@ -154,3 +155,18 @@ def test_a_download_has_the_right_totals_and_its_clean_form_reads_back_equal(dat
     assert (again.start_s, again.step_s, list(again.columns)) == (series.start_s, series.step_s, list(series.columns))
     for column, values in series.columns.items():
         np.testing.assert_allclose(again.columns[column], values, rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "greenbutton_pge_hourly_year.csv",
+        "awattar_AT_hourly_2023-2025.csv",
+        "entsoe_NL_2023_hourly_oldformat.csv",
+        "octopus_agile_import_export_2022-11_2023-12.csv",
+    ],
+)
+def test_a_download_that_lacks_only_autumns_extra_hour_reaches_the_commands_whole(data, caplog, name):
+    series = read_series(downloads(data)[name], ZoneInfo(FILES[name][0]), 900)
+    assert not np.isnan(list(series.columns.values())).any()
+    assert "extra hour" in caplog.text

@@ -259,3 +259,17 @@ def test_a_mangled_file_is_read_or_refused_and_nothing_else(read):
             assert series.step_s > 0 and series.columns
             assert all(len(x) == series.rows and not np.isinf(x).any() for x in series.columns.values())
     assert outcomes == {"read", "refused"}
+
+
+def test_octopus_rates_are_in_pounds_with_vat_and_its_consumption_is_import(read):
+    def answer(start, end, *records):  # newest first, as its API gives them
+        times = [f"2026-06-01T{clock}:00Z" for clock in ("11:00", "10:30", "10:00")]
+        results = [record | {start: times[at + 1], end: times[at]} for at, record in enumerate(records)]
+        return read(json.dumps({"count": 2, "next": None, "results": results}))
+
+    pence = [{"value_exc_vat": x, "value_inc_vat": 1.05 * x, "payment_method": None} for x in (20, -2)]
+    rates = answer("valid_from", "valid_to", *pence)
+    assert (rates.start_s, rates.step_s) == (datetime(2026, 6, 1, 10, tzinfo=UTC).timestamp(), 1800)
+    assert {name: list(values) for name, values in rates.columns.items()} == {"buy": approx([-0.021, 0.21])}
+    meter = answer("interval_start", "interval_end", {"consumption": 0.25}, {"consumption": 0.1})
+    assert meter.columns["import_kw"] == approx([0.2, 0.5])

@@ -10,10 +10,12 @@ import numpy as np
 
 from edgectl.errors import InputError
 from edgectl.series.clock import HOUR_S
-from edgectl.series.reader import _instants, _on_grid
+from edgectl.series.grid import on_grid
 from edgectl.series.series import Series
+from edgectl.series.source import Block, Column, Source
 from edgectl.series.table import LIMIT_MB, Table, read_table
 from edgectl.series.text import read_text
+from edgectl.series.wall import on_the_clock
 from edgectl.sizing.invest.file import PowerSource, PriceSource
 
 # The EIA's time columns. Both hold the end of the hour, in UTC.
@@ -67,11 +69,12 @@ class Sources:
 
     def _series(self, key: str, table: Table, name: str, column: str, factor: float) -> Series:
         times = replace(table, cells={"time": table.cells[key]}).times()
-        if key == "time":
-            starts_s = _instants(times, self._zone)
-        else:
-            starts_s = _instants([time.replace(tzinfo=time.tzinfo or UTC) for time in times], self._zone) - HOUR_S
-        return _on_grid(table, list(range(len(times))), starts_s, {name: factor * table.numbers(column)}, HOUR_S)
+        times_s = np.array([round(time.replace(tzinfo=time.tzinfo or UTC).timestamp()) for time in times])
+        source = Source(table.path, self._zone, HOUR_S)
+        values = Column(name, column, "", "mean", factor * table.numbers(column))
+        block = Block(times_s - HOUR_S * (key != "time"), np.array(table.lines), [values])
+        is_wall_time = key == "time" and not times[0].tzinfo
+        return on_grid(source, [on_the_clock(source, block) if is_wall_time else block])
 
 
 def _column(table: Table, key: str, name: str, wanted: str) -> str:

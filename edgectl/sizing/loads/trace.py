@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from edgectl.control.metered import require_pv
 from edgectl.errors import InputError
 from edgectl.series.clock import HOUR_S
 from edgectl.series.reader import read_series
@@ -25,8 +26,7 @@ _COARSER = "Use a longer step with --slot-minutes, or a shorter file."
 def read_trace(path: Path, zone: ZoneInfo, slot_s: int | None) -> Series:
     """Only the PV, with NaN in the gaps."""
     series = read_series(path, zone, HOUR_S)
-    if "pv_kw" not in series.columns:
-        raise InputError(f"{path}: the column pv_kw is missing. Add it, or pv_kwh.")
+    require_pv(path, series)
     if series.step_s > HOUR_S:
         step = f"{series.step_s / HOUR_S:g} hours apart"
         raise InputError(f"{path}: its rows are {step}, which hides the PV's shape. Give at least one row an hour.")
