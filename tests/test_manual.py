@@ -4,6 +4,8 @@ import glob
 import os
 import re
 import shlex
+import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -33,6 +35,8 @@ def commands(page):
 def test_every_command_works(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["examples"]) == 0
+    for writing in re.findall(r"^python (-m hil.arikiez .*)", page.read_text(), re.MULTILINE):
+        subprocess.run([sys.executable, *shlex.split(writing), "--houses", "1"], check=True)
     for command in commands(page):
         words = shlex.split(command, comments=True)
         words = [found for word in words for found in ("*" in word and sorted(glob.glob(word))) or [word]]
