@@ -11,6 +11,7 @@ import numpy as np
 from edgectl.errors import InputError
 from edgectl.series.clock import HOUR_S
 from edgectl.series.grid import on_grid
+from edgectl.series.reader import read_series
 from edgectl.series.series import Series
 from edgectl.series.source import Block, Column, Source
 from edgectl.series.table import LIMIT_MB, Table, read_table
@@ -35,12 +36,24 @@ class Sources:
         self._tables: dict[str, tuple[str, Table]] = {}
 
     def price_per_kwh(self, source: PriceSource) -> Series:
-        key, table = self._table(source.series)
+        try:
+            key, table = self._table(source.series)
+        except InputError:
+            if source.per or source.column:
+                raise
+            return self._downloaded(Path(source.series))
         column = _column(table, key, "price", source.column)
         per = source.per or ("MWh" if key == _EIA_PRICES else None)
         if not per:
             raise InputError(f'{table.path}: the unit of {column} is unknown. Give market.price per = "MWh" or "kWh".')
         return self._series(key, table, "price", column, 1e-3 if per == "MWh" else 1)
+
+    def _downloaded(self, path: Path) -> Series:
+        """An exchange's own file, which states its unit."""
+        series = read_series(path, self._zone, HOUR_S)
+        if "price" not in series.columns:
+            raise InputError(f"{path}: it holds no market price, only {', '.join(series.columns)}. Name another file.")
+        return replace(series, columns={"price": series.columns["price"]})
 
     def power_kw(self, name: str, source: PowerSource) -> Series:
         key, table = self._table(source.series)
