@@ -9,6 +9,7 @@ from types import SimpleNamespace
 import pytest
 from msgspec.structs import replace
 
+from edgectl.control.state import State
 from edgectl.daemon.planning import Planning
 from edgectl.errors import InputError
 from edgectl.offload.client import Client, EndpointFailed
@@ -104,7 +105,7 @@ class Desk:
 
     def __init__(self, problem, **tables):
         self.site, self.snapshot, self.events = make_site(**tables), SimpleNamespace(time_s=0), []
-        self.problem = lambda: problem
+        self.state, self.problem = State(), lambda: problem
 
     def adopt(self, problem, plan):
         self.events.append(plan.solved_by)
