@@ -8,6 +8,7 @@ import numpy as np
 from edgectl.base.clock import Ints, wall_seconds
 from edgectl.core.announced import Announced
 from edgectl.core.beliefs import Beliefs
+from edgectl.core.journal import Journal
 from edgectl.core.snapshot import Commands, Snapshot
 from edgectl.core.state import State
 from edgectl.series.series import Series
@@ -23,6 +24,7 @@ class Home:
 
     def __init__(self, site: Site, state: State) -> None:
         self.state = state
+        self.journal = Journal()
         self.beliefs = Beliefs(Snapshot(0))
         self.expected: dict[str, float] = {}  # the forecast for this slot, by column
         self.commands = Commands()  # the last that were decided

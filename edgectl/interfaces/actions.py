@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 
 import msgspec
 
-from edgectl.base.clock import is_set
+from edgectl.base.clock import is_set, stamp
 from edgectl.base.errors import InputError
 from edgectl.base.messages import checked, decode_object
 from edgectl.base.pacing import Quota
@@ -39,10 +39,15 @@ class Actions:
     seconds_since_cycle: Callable[[], float]
     on_change: Callable[[], None]
     quotas: defaultdict[str, Quota] = field(default_factory=lambda: defaultdict(Quota))
+    door: str = "page"
 
-    def with_own_quotas(self) -> Self:
+    def with_own_quotas(self, door: str) -> Self:
         """For another interface, so that a flood on one does not lock the owner out of the other."""
-        return replace(self, quotas=defaultdict(Quota))
+        return replace(self, quotas=defaultdict(Quota), door=door)
+
+    def record(self, action: str, subject: str = "", **details: object) -> None:
+        """Notes for `why` what was asked for through this door. Call it before `take_effect`, which stores it."""
+        self.home.journal.add_event(self.home.now_s, self.door, action, subject, **details)
 
     @contextmanager
     def counted(self, subject: str) -> Iterator[None]:
@@ -69,6 +74,7 @@ class Actions:
         self._need_clock()
         with self.counted(f"load {load_name}"):
             self.home.loads[load_name].ask(message)
+        self.record("cancel" if message.get("cancel") else "request", load_name, **message)
         self.take_effect()
 
     def override(self, message: dict[str, Any]) -> None:
@@ -93,6 +99,7 @@ class Actions:
             until_s = assets[name].begin_override(asked.action, until_s) if name else until_s
             home.state.overrides[name] = Override(asked.action, home.now_s, until_s)
         quota.use()
+        self.record(asked.action, name, until=None if asked.action == "auto" else stamp(until_s, self.site.zone))
         self.take_effect()
 
     def _is_paused(self, name: str, until_s: float) -> bool:

@@ -36,7 +36,7 @@ class _Set(msgspec.Struct, forbid_unknown_fields=True):
 class Remote:
     def __init__(self, actions: Actions, mqtt: MqttLink, push_prices: Act, signals: dict[str, Handler]) -> None:
         """`signals` are the topics on which third parties, such as the network operator, may send."""
-        self._actions = actions = actions.with_own_quotas()
+        self._actions = actions = actions.with_own_quotas("mqtt")
         self._mqtt, self._signals, site = mqtt, signals, actions.site
         self._log_lines = Quota()
         self.publish_config()
