@@ -1,6 +1,7 @@
 """Keeps the dashboard up if the site has one. A port that is taken is a fault, and no reason to stop control."""
 
 import math
+from pathlib import Path
 
 from edgectl.interfaces.actions import Actions
 
@@ -8,13 +9,13 @@ _RETRY_S = 60
 
 
 class DashboardKeeper:
-    def __init__(self, actions: Actions) -> None:
+    def __init__(self, actions: Actions, state_dir: Path) -> None:
         self._server, self._is_up, self._tried_s = None, False, -math.inf
         self.fault: str | None = None
         if web := actions.site.web:
             from edgectl.interfaces.web.server import Dashboard  # it brings aiohttp, which costs memory
 
-            self._server, self._listen = Dashboard(web, actions), web.listen
+            self._server, self._listen = Dashboard(web, actions, state_dir), web.listen
 
     async def keep_up(self, steady_s: float) -> None:
         if self._server and not self._is_up and steady_s - self._tried_s >= _RETRY_S:

@@ -42,4 +42,4 @@ def _parts(site: Site, state_dir: Path) -> Iterator[_Part]:
     if web := site.web:
         from edgectl.interfaces.web.access import Access
 
-        yield lambda: Access(web), {"web": None}
+        yield lambda: Access(web, state_dir), {"web": None}

@@ -67,7 +67,7 @@ class Daemon:
         self._remote = None
         if mqtt:
             self._remote = Remote(self.actions, mqtt, lambda prices: feeds.push_prices(prices, home.now_s), signals)
-        self._dashboard = DashboardKeeper(self.actions)
+        self._dashboard = DashboardKeeper(self.actions, state_dir)
         self._saving = Saving(store, site.slot_s)
         self._wake = asyncio.Event()
         self._patience_s = min(site.control.period_seconds / 2, _LONGEST_PATIENCE_S) if clock.is_real else None

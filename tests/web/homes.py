@@ -4,8 +4,10 @@ import asyncio
 import contextlib
 import http.client
 import json
+import tempfile
 import threading
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 
@@ -126,9 +128,15 @@ class Client:
 
 
 @contextlib.contextmanager
-def serving(home, port=None, **keys):
+def serving(home, port=None, state_dir=None, **keys):
+    with tempfile.TemporaryDirectory() as folder, _serving(home, port, state_dir or Path(folder), keys) as client:
+        yield client
+
+
+@contextlib.contextmanager
+def _serving(home, port, state_dir, keys):
     port = port or free_port()
-    dashboard, loop = Dashboard(Web(listen=f"127.0.0.1:{port}", **keys), home), asyncio.new_event_loop()
+    dashboard, loop = Dashboard(Web(listen=f"127.0.0.1:{port}", **keys), home, state_dir), asyncio.new_event_loop()
     thread = threading.Thread(target=loop.run_forever)
     thread.start()
     try:

@@ -8,7 +8,8 @@ import pytest
 
 from edgectl.base.errors import InputError
 from edgectl.interfaces.web.access import TOKEN_VARIABLE, read_token
-from edgectl.interfaces.web.server import MOST_BODY_BYTES, MOST_CONNECTIONS, Dashboard
+from edgectl.interfaces.web.parts import MOST_BODY_BYTES
+from edgectl.interfaces.web.server import MOST_CONNECTIONS, Dashboard
 from edgectl.site.fields import WrongValue
 from edgectl.site.web import Web
 from tests.web.homes import TOKEN, serving
@@ -44,7 +45,7 @@ def test_an_unusable_token_file_is_an_input_error(tmp_path, home, content):
     if content is not None:
         (tmp_path / "token").write_bytes(content)
     with pytest.raises(InputError, match="token") as raised:
-        Dashboard(Web(token_file=str(tmp_path / "token")), home)
+        Dashboard(Web(token_file=str(tmp_path / "token")), home, tmp_path)
     assert "hunter2" not in str(raised.value)
 
 
@@ -124,10 +125,10 @@ def test_idle_connections_make_way(client):
         assert idle[0].recv(1) == b""
 
 
-def test_a_taken_port_can_be_tried_again(home):
+def test_a_taken_port_can_be_tried_again(home, tmp_path):
     async def attempts():
         with serving(home) as other:
-            dashboard = Dashboard(Web(listen=f"127.0.0.1:{other.port}"), home)
+            dashboard = Dashboard(Web(listen=f"127.0.0.1:{other.port}"), home, tmp_path)
             with pytest.raises(OSError, match="in use"):
                 await dashboard.start()
         await dashboard.start()

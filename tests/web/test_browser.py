@@ -9,17 +9,16 @@ from pathlib import Path
 
 import pytest
 from msgspec.structs import replace
-from playwright.sync_api import expect, sync_playwright
+from playwright.sync_api import expect
 from prometheus_client.parser import text_string_to_metric_families
 
 from edgectl.site.web import Web
 from hil.broker import free_port
 from tests.benches import bench_for, run_to, small_home, start_at, status
 from tests.homes import BATTERY, HEATER
+from tests.web.browser import check_view, fits_the_screen
 from tests.web.homes import TOKEN, Client, ScriptedHome, serving
 
-PATIENCE_MS = 60_000
-FLAGS = ["--disable-gpu", "--disable-quic", "--disable-background-networking", "--disable-component-update"]
 PAUSE_FROM_ELSEWHERE = """async (url) => {
   const body = JSON.stringify({ action: "pause", minutes: 60 });
   const headers = { "Content-Type": "application/json" };
@@ -30,33 +29,6 @@ PAUSE_FROM_ELSEWHERE = """async (url) => {
   ]);
   return tries.map((one) => one.status);
 }"""
-
-
-@pytest.fixture(scope="module")
-def launch():
-    with contextlib.ExitStack() as stack:
-
-        @functools.cache
-        def browser(path):
-            chromium = stack.enter_context(sync_playwright()).chromium
-            return stack.enter_context(chromium.launch(executable_path=path, args=FLAGS))
-
-        yield browser
-
-
-@pytest.fixture
-def page(launch, program):
-    """A small phone, far from the home's zone."""
-    browser, errors = launch(program("chromium")), []
-    expect.set_options(timeout=PATIENCE_MS)
-    options = {"viewport": {"width": 360, "height": 740}, "timezone_id": "Pacific/Auckland", "reduced_motion": "reduce"}
-    with browser.new_context(**options) as context:
-        context.set_default_timeout(PATIENCE_MS)
-        page = context.new_page()
-        page.on("pageerror", lambda error: errors.append(error))
-        page.on("console", lambda line: re.search("Security Policy|attribute", line.text) and errors.append(line.text))
-        yield page
-    assert not errors
 
 
 @contextlib.contextmanager
@@ -70,10 +42,6 @@ def another_site(folder):
             server.shutdown()
 
 
-def fits_the_screen(page):
-    return page.evaluate("document.documentElement.scrollWidth <= innerWidth")
-
-
 def test_buttons_switch_the_simulated_relay_and_another_site_cannot(page, tmp_path):
     client = Client(free_port())
     web = Web(listen=f"127.0.0.1:{client.port}")
@@ -83,9 +51,11 @@ def test_buttons_switch_the_simulated_relay_and_another_site_cannot(page, tmp_pa
         page.goto(client.url)
         expect(page.locator("#clock")).to_contain_text("15 Apr 2026, 11:59")
         expect(page.locator("#flow")).to_have_attribute("aria-label", re.compile(r"Grid: buying, 1\.0\d kW"))
+        page.get_by_role("link", name="Plan").click()
         expect(page.locator("#actions")).to_contain_text("charging")
         assert page.locator("#plan-power .band").count() == 2 and fits_the_screen(page)
 
+        page.get_by_role("link", name="Home").click()
         heater, dishwasher = (page.get_by_role("group", name=name) for name in ("heater", "dishwasher"))
         heater.get_by_role("button", name="Boost").press("Enter")
         expect(heater).to_contain_text("Boosted until 12:59")
@@ -105,6 +75,8 @@ def test_buttons_switch_the_simulated_relay_and_another_site_cannot(page, tmp_pa
         expect(dishwasher.get_by_role("button", name="Run by")).to_be_focused()
         assert not status(bench)["loads"]["dishwasher"]["requested"]
 
+        page.get_by_role("link", name="History").click()
+        expect(page.locator("#export-limit")).to_contain_text("366")
         with page.expect_download() as download:
             page.get_by_role("button", name="Export CSV").click()
         exported = Path(download.value.path()).read_text()
@@ -125,11 +97,12 @@ def test_updates_keep_the_focus_and_the_typing_and_names_stay_text(page):
     home = ScriptedHome(load=[HEATER | {"name": name} for name in (markup, "constructor", "__proto__")])
     home.make_plan()
     with serving(home) as client:
-        page.goto(client.url)
+        page.goto(client.url + "#plan")
         expect(page.locator("#plan-price")).to_contain_text("Buy, estimated")
         page.get_by_role("slider", name="Prices").press("End")
         expect(page.locator("#plan-price")).to_have_attribute("aria-valuetext", re.compile("15:45: Buy, estimated 0.3"))
 
+        page.get_by_role("link", name="Home").click()
         energy = page.get_by_label("Energy for constructor")
         energy.press_sequentially("2.")
         home.state = home.state | {"faults": {markup: markup}, "loads": dict(list(home.state["loads"].items())[:2])}
@@ -163,23 +136,27 @@ def test_the_flow_picture_tells_of_an_outage_and_of_a_communitys_allowance(page)
         assert fits_the_screen(page)
 
 
-def test_a_bare_site_signs_in_and_sees_the_daemon_go_and_come_back(page, token_file):
+def test_a_bare_site_signs_in_and_sees_the_daemon_go_and_come_back(page, token_file, tmp_path):
     home = ScriptedHome()
-    with serving(home, token_file=token_file) as client:
+    with serving(home, state_dir=tmp_path, token_file=token_file) as client:
         page.goto(client.url)
         page.get_by_label("Token").fill("wrong")
         page.keyboard.press("Enter")
         expect(page.locator("#sign-in")).to_contain_text("That is not the token")
         page.get_by_label("Token").fill(TOKEN)
         page.keyboard.press("Enter")
-        expect(page.locator("#saved")).to_contain_text("1.50 EUR")
-        text = page.locator("body").inner_text()
-        assert all(words in text for words in ("no plan", "Grid: no reading", "nothing recorded", "no devices"))
-        assert not re.search("NaN|undefined|null|Solar|Battery", text)
+        for view, words in {"Plan": "no plan", "History": "€1.50", "Home": "Grid: no reading"}.items():
+            page.get_by_role("link", name=view).click()
+            expect(page.locator(".view:visible")).to_contain_text(words)
+            assert not re.search("Solar|Battery", page.locator("body").inner_text())
+            check_view(page)
     expect(page.locator("#alarm")).to_contain_text("not answering. What you see is from 12:00")
     home.age_s = 1000
-    with serving(home, client.port, token_file=token_file):
+    with serving(home, client.port, state_dir=tmp_path, token_file=token_file):
         expect(page.locator("#alarm")).to_contain_text("has not controlled the home since 12:00")
+        home.age_s = 1
+        expect(page.locator("#alarm")).to_be_empty()
+        page.get_by_role("link", name="Password and sign-in").click()
         page.get_by_role("button", name="Sign out").click()
         expect(page.get_by_label("Token")).to_be_focused()
 
@@ -194,4 +171,5 @@ def test_pv_with_no_device_is_marked_as_estimated(page):
         words = re.compile(r"Solar \(estimated\), 3\.4.*Home \(estimated\), 0\.4")
         expect(page.locator("#flow")).to_have_attribute("aria-label", words)
         expect(page.locator("#prices")).to_contain_text("Export limit 4")
+        page.get_by_role("link", name="History").click()
         expect(page.locator("#energy")).to_contain_text("Generated (estimated)")

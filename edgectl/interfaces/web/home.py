@@ -30,6 +30,11 @@ class Home(Protocol):
         """Starts or ends a boost or a pause. Raises InputError with a message to show."""
 
 
+def has_site(home: Home) -> bool:
+    """False while the daemon waits to be set up."""
+    return getattr(home, "has_site", True)
+
+
 def is_stalled(home: Home) -> bool:
     """True if no cycle has run for a minute and five periods. One cycle may wait for its devices' timeouts."""
-    return home.seconds_since_cycle() > max(60, 5 * home.site.control.period_seconds)
+    return has_site(home) and home.seconds_since_cycle() > max(60, 5 * home.site.control.period_seconds)

@@ -1,9 +1,8 @@
-"""The dashboard's routes and their handlers."""
+"""The routes of a running home, and their handlers."""
 
 import asyncio
-from pathlib import Path
 
-from aiohttp.web import Request, Response, RouteDef, StreamResponse, get, post
+from aiohttp.web import Request, Response, StreamResponse
 
 from edgectl.base.errors import InputError
 from edgectl.base.pacing import Pacer
@@ -12,13 +11,12 @@ from edgectl.interfaces.web.access import Access
 from edgectl.interfaces.web.days import Days, parse_day, today
 from edgectl.interfaces.web.export import MOST_DAYS, export_csv
 from edgectl.interfaces.web.history import chart_history
-from edgectl.interfaces.web.home import Home, is_stalled
-from edgectl.interfaces.web.messages import answer, read_object, refusal
+from edgectl.interfaces.web.home import Home, has_site, is_stalled
+from edgectl.interfaces.web.messages import answer, read_object
+from edgectl.interfaces.web.parts import Route
 from edgectl.interfaces.web.savings import Savings
 
 MOST_READERS = 2  # of the history at once, and as many exports. Others wait
-
-_TYPES = {".html": "text/html", ".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 
 class Routes:
@@ -26,33 +24,19 @@ class Routes:
         self._home, self._access, self._days = home, access, Days(home, pacer)
         self._savings = Savings(self._days)
         self._readers, self._exports = asyncio.Semaphore(MOST_READERS), asyncio.Semaphore(MOST_READERS)
-        # Read once, so that no request's path ever reaches the file system.
-        files = [file for file in (Path(__file__).parent / "static").iterdir() if file.suffix in _TYPES]
-        self._files = {
-            "/" if file.name == "index.html" else f"/static/{file.name}": (file.read_bytes(), _TYPES[file.suffix])
-            for file in files
-        }
-        self.open_paths = {*self._files, "/healthz", "/api/sign-in"}  # they tell nothing about the home
 
-    def table(self) -> list[RouteDef]:
+    def table(self) -> list[Route]:
         return [
-            *(get(path, self._file) for path in self._files),
-            get("/healthz", self._health),
-            get("/metrics", self._metrics),
-            get("/api/status", self._status),
-            get("/api/plan", self._plan),
-            get("/api/savings", self._saved),
-            get("/api/history", self._history),
-            get("/api/history.csv", self._export, allow_head=False),
-            post("/api/request", self._request),
-            post("/api/override", self._override),
-            post("/api/sign-in", self._sign_in),
-            post("/api/sign-out", self._sign_out),
+            Route("GET", "/healthz", self._health, "anyone"),
+            Route("GET", "/metrics", self._metrics),
+            Route("GET", "/api/status", self._status),
+            Route("GET", "/api/plan", self._plan),
+            Route("GET", "/api/savings", self._saved),
+            Route("GET", "/api/history", self._history),
+            Route("GET", "/api/history.csv", self._export),
+            Route("POST", "/api/request", self._request),
+            Route("POST", "/api/override", self._override),
         ]
-
-    async def _file(self, request: Request) -> Response:
-        body, kind = self._files[request.path]
-        return Response(body=body, content_type=kind, charset="utf-8")
 
     async def _health(self, request: Request) -> Response:
         """Reports whether the control loop runs. A device's fault does not count, as a restart would not mend it."""
@@ -63,10 +47,12 @@ class Routes:
         return Response(body=metrics.exposition(self._home).encode(), headers={"Content-Type": metrics.CONTENT_TYPE})
 
     async def _status(self, request: Request) -> Response:
+        if not has_site(self._home):
+            return answer({"page": {"needs_setup": True}})
         site = self._home.site
         page = {
             "stalled": is_stalled(self._home),
-            "has_token": self._access.has_token,
+            "has_token": bool(self._access.token),
             "batteries": [battery.name for battery in site.battery],
             "pv": [generator.name for generator in site.pv],
             "unmetered_pv": site.unmetered_pv,
@@ -104,16 +90,3 @@ class Routes:
     async def _override(self, request: Request) -> Response:
         self._home.override(await read_object(request))
         return await self._status(request)
-
-    async def _sign_in(self, request: Request) -> Response:
-        token = (await read_object(request)).get("token")
-        if not isinstance(token, str) or not self._access.is_token(token):
-            return refusal(401, "That is not the token.")
-        response = answer({"ok": True})
-        self._access.sign_in(request, response)
-        return response
-
-    async def _sign_out(self, request: Request) -> Response:
-        response = answer({"ok": True})
-        self._access.sign_out(response)
-        return response

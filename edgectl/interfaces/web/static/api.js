@@ -1,11 +1,13 @@
-// Talking to the daemon.
+// Talking to the daemon. All URLs are relative, so the page works under a proxy's path.
+
+import { said, t } from "./texts.js";
 
 const PATIENCE_MS = 8000;
 
 export class Refusal extends Error {
-  constructor(status, text) {
-    super(text);
-    this.status = status;
+  constructor(status, body) {
+    super(body.error);
+    Object.assign(this, { status, body });
   }
 }
 
@@ -13,17 +15,21 @@ export class Refusal extends Error {
 const bare = (_, value) =>
   value && typeof value === "object" && !Array.isArray(value) ? Object.setPrototypeOf(value, null) : value;
 
-async function call(path, options) {
-  const response = await fetch(`api/${path}`, { ...options, signal: AbortSignal.timeout(PATIENCE_MS) });
+async function call(path, options, patienceMs = PATIENCE_MS) {
+  const response = await fetch(`api/${path}`, { ...options, signal: AbortSignal.timeout(patienceMs) });
   const body = JSON.parse(await response.text(), bare);
-  if (!response.ok) throw new Refusal(response.status, body.error);
-  return body;
+  if (response.ok) return body;
+  if (body.needs_owner && (await (await import("./sign-in.js")).beOwner())) return call(path, options, patienceMs);
+  throw new Refusal(response.status, body);
 }
 
-export const get = (path) => call(path, {});
+const sending = (type, body) => ({ method: "POST", headers: { "Content-Type": type }, body });
 
-export const post = (path, message) =>
-  call(path, { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(message) });
+export const get = (path, patienceMs) => call(path, {}, patienceMs);
 
-export const explain = (error) =>
-  error instanceof Refusal ? error.message : "The daemon did not answer, so this may not have taken effect.";
+export const post = (path, message, patienceMs) =>
+  call(path, sending("application/json", JSON.stringify(message)), patienceMs);
+
+export const upload = (path, file, patienceMs) => call(path, sending("application/octet-stream", file), patienceMs);
+
+export const explain = (error) => (error instanceof Refusal ? said(error.message) : t("page.not_confirmed"));

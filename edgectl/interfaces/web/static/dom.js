@@ -26,3 +26,23 @@ export function setChildren(node, children) {
 }
 
 export const notice = (text) => html("p", { class: "notice" }, text);
+
+// A control with its label above it.
+export const field = (label, control) => html("label", { class: "field" }, html("span", {}, label), control);
+
+// A section with a heading. Its id is `id`, and its heading's is `${id}-title`.
+export const card = (id, title, ...children) =>
+  html(
+    "section",
+    { id, class: "card", "aria-labelledby": `${id}-title` },
+    html("h2", { id: `${id}-title` }, title),
+    ...children,
+  );
+
+// Loads a view's own style sheet. The promise is kept once it is in use.
+export const useStyle = (path) =>
+  new Promise((done) => {
+    const link = html("link", { rel: "stylesheet", href: `static/${path}` });
+    link.onload = link.onerror = done;
+    document.head.append(link);
+  });

@@ -1,29 +1,44 @@
 // Numbers and times as text. Times are cut from the daemon's ISO strings: the browser's clock and zone play no part.
 
+import { locale } from "./texts.js";
+
 const MINUTE_MS = 60_000;
 const DAY_MS = 86_400_000;
 
 export const known = Number.isFinite;
 export const sum = (values) => values.reduce((total, value) => total + value, 0);
 
-export function fixed(value, digits) {
+const formats = new Map();
+
+function number(value, options) {
   if (!known(value)) return "–";
-  return (Number(value.toFixed(digits)) + 0).toFixed(digits).replace("-", "−");
+  const key = JSON.stringify(options);
+  if (!formats.has(key)) formats.set(key, new Intl.NumberFormat(locale, options));
+  const rounded = Number(value.toFixed(options.maximumFractionDigits + (options.style === "percent" ? 2 : 0))) + 0;
+  return formats.get(key).format(rounded).replace("-", "−");
 }
 
-const withUnit = (value, digits, unit) => (known(value) ? `${fixed(value, digits)} ${unit}`.trim() : "–");
+const places = (digits) => ({ minimumFractionDigits: digits, maximumFractionDigits: digits });
+export const fixed = (value, digits) => number(value, places(digits));
+
+export const withUnit = (value, digits, unit) => (known(value) ? `${fixed(value, digits)} ${unit}`.trim() : "–");
 export const kw = (value) => withUnit(value, Math.abs(value) < 10 ? 2 : 1, "kW");
 export const kwh = (value) => withUnit(value, 1, "kWh");
-export const money = (value, currency) => withUnit(value, 2, currency);
+// A site's currency may be any text; only an ISO code has a sign.
+export const money = (value, currency, digits = 2) =>
+  /^[A-Z]{3}$/.test(currency)
+    ? number(value, { style: "currency", currency, ...places(digits) })
+    : withUnit(value, digits, currency);
+export const perKwh = (value, currency) => `${money(value, currency, Math.abs(value) < 10 ? 3 : 1)}/kWh`;
 export const price = (value) => fixed(value, Math.abs(value) < 10 ? 3 : 1);
-export const percent = (share) => (known(share) ? `${fixed(100 * share, 0)}%` : "–");
+export const percent = (share) => number(share, { style: "percent", ...places(0) });
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
 export const dayOf = (iso) => iso.slice(0, 10);
 export const clock = (iso) => iso.slice(11, 16);
 
 const named = (options) => {
-  const format = new Intl.DateTimeFormat("en-GB", { timeZone: "UTC", ...options });
+  const format = new Intl.DateTimeFormat(locale, { timeZone: "UTC", ...options });
   return (iso) => format.format(Date.parse(dayOf(iso)));
 };
 export const weekday = named({ weekday: "short" });

@@ -1,75 +1,84 @@
-// Polls the daemon and hands what it says to each part of the page.
+// Polls the daemon, and hands what it says to the heading and to the view that is shown.
 
 import { get, Refusal } from "./api.js";
-import { showControls } from "./controls.js";
 import { byId, setText } from "./dom.js";
-import { showExport } from "./export.js";
-import { showFlow } from "./flow.js";
 import { clock } from "./format.js";
-import { showHealth } from "./health.js";
-import { refreshHistory } from "./history.js";
-import { showPlan } from "./plan.js";
-import { showSavings } from "./savings.js";
-import { askForToken, showSignedIn } from "./sign-in.js";
+import { showHeading } from "./heading.js";
+import { route, updateView } from "./router.js";
+import { askToSignIn, showSignedIn } from "./sign-in.js";
+import { said, t } from "./texts.js";
 
 const POLL_MS = 2000;
-const PLAN_EVERY_POLLS = 10;
 const EAGER_POLLS = 3; // after news, as the new plan and the slot's history take a moment
-let latest = null;
 let news = "";
 let eager = 0;
-let polls = 0;
 let changes = 0;
+let updating = null;
+
+const app = {
+  status: null,
+  // A view has changed something. With the daemon's answer, if that is a status.
+  changed(status) {
+    changes += 1;
+    eager = EAGER_POLLS;
+    if (status) show(status);
+  },
+};
 
 function alarm(text) {
   setText(byId("alarm"), text);
   document.body.classList.toggle("stale", Boolean(text));
 }
 
+// A view's own failure is no reason for the red bar, and a slow view does not hold up the polls.
+async function update(status) {
+  const isNews = eager > 0 && !updating;
+  if (isNews) [eager, updating] = [eager - 1, status];
+  try {
+    await updateView(status, isNews);
+  } catch (error) {
+    if (isNews) eager = Math.max(eager, 1);
+    console.warn(error);
+  }
+  if (isNews) updating = null;
+}
+
 function show(status) {
-  latest = status;
-  showSignedIn(status);
-  showHealth(status);
-  showFlow(status);
-  showExport(status);
-  showControls(status, (changed) => {
-    changes += 1;
-    eager = EAGER_POLLS;
-    show(changed);
-  });
+  const before = app.status;
+  app.status = status;
+  showSignedIn();
+  showHeading(status);
+  if (before && before.page.needs_setup === status.page.needs_setup) update(status);
+  else route(app).catch(console.warn);
 }
 
 async function refresh() {
   const changesBefore = changes;
   const status = await get("status");
   if (changes !== changesBefore) return; // a button's answer came meanwhile, and is newer
-  show(status);
-  alarm(status.page.stalled ? `The daemon answers, but has not controlled the home since ${clock(status.time)}.` : "");
+  alarm(status.page.stalled ? t("page.stalled", { time: clock(status.time) }) : "");
   const slot = Math.floor(Date.parse(status.time) / 60_000 / status.page.slot_minutes);
   const fresh = JSON.stringify([slot, status.mode, status.revision, status.overrides, status.reasons]);
   if (fresh !== news) [news, eager] = [fresh, EAGER_POLLS];
-  if (eager > 0 || ++polls % PLAN_EVERY_POLLS === 0) showPlan(await get("plan"), status);
-  if (eager > 0) {
-    await refreshHistory(status);
-    showSavings(await get("savings"), status);
-    eager -= 1;
-  }
+  show(status);
 }
 
 async function poll() {
   try {
-    if (!document.hidden || !latest) await refresh();
+    if (!document.hidden || !app.status || byId("alarm").textContent) await refresh();
   } catch (error) {
     if (error instanceof Refusal && error.status === 401) {
       alarm("");
-      askForToken();
+      askToSignIn();
     } else {
-      const cause = error instanceof Refusal ? error.message : "The daemon is not answering.";
-      alarm(`${cause} ${latest ? `What you see is from ${clock(latest.time)}. ` : ""}Trying again…`);
+      const cause = error instanceof Refusal ? said(error.message) : t("page.no_answer");
+      const age = app.status?.time ? t("page.seen_at", { time: clock(app.status.time) }) : "";
+      alarm([cause, age, t("page.trying")].filter(Boolean).join(" "));
       console.warn(error);
     }
   }
   setTimeout(poll, POLL_MS);
 }
 
+addEventListener("hashchange", () => app.status && route(app, { focus: true }).catch(console.warn));
 poll();

@@ -1,7 +1,7 @@
 // Keeps one set of controls for each asset, as the site's configuration comes and goes.
 
 import { buildAsset } from "./asset.js";
-import { byId } from "./dom.js";
+import { byId } from "../dom.js";
 
 const built = new Map();
 

@@ -1,7 +1,7 @@
 // The live power flow: each source and sink on a wire to the middle.
 
-import { byId, setText, svg } from "./dom.js";
-import { known, kw, percent, price, sum } from "./format.js";
+import { byId, setText, svg } from "../dom.js";
+import { known, kw, percent, price, sum } from "../format.js";
 
 const IDLE_KW = 0.02;
 const RADIUS = 40;

@@ -1,7 +1,7 @@
 // The plan in words: one line for each stretch in which an asset acts for one reason.
 
-import { byId, html, setChildren, setText } from "./dom.js";
-import { addMinutes, clock, when } from "./format.js";
+import { byId, html, setChildren, setText } from "../dom.js";
+import { addMinutes, clock, when } from "../format.js";
 
 const FEW = 6;
 const button = byId("all-actions");

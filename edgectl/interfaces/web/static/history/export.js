@@ -1,7 +1,7 @@
 // The CSV form. The browser downloads the file itself, so a long one is never held by the page.
 
-import { byId, setText } from "./dom.js";
-import { addDays, dayOf, daysBetween } from "./format.js";
+import { byId, setText } from "../dom.js";
+import { addDays, dayOf, daysBetween } from "../format.js";
 
 const [form, from, to] = ["export", "export-from", "export-to"].map(byId);
 let mostDays = 0;

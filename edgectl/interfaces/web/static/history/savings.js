@@ -1,7 +1,7 @@
 // The bill against the baseline.
 
-import { byId, html, setChildren } from "./dom.js";
-import { fixed, money } from "./format.js";
+import { byId, html, setChildren } from "../dom.js";
+import { fixed, money } from "../format.js";
 
 const detail = (text) => html("dd", { class: "soft small" }, text);
 

@@ -1,9 +1,9 @@
 // The plan: the likeliest scenario as lines, and the range of all scenarios as bands.
 
 import { showActions } from "./actions.js";
-import { Chart } from "./chart.js";
-import { byId, notice, setChildren, setText } from "./dom.js";
-import { count, endMs, fixed, kw, kwh, percent, price, sum } from "./format.js";
+import { Chart } from "../chart.js";
+import { byId, notice, setChildren, setText } from "../dom.js";
+import { count, endMs, fixed, kw, kwh, percent, price, sum } from "../format.js";
 
 const NOTABLE = 0.05; // kWh or kelvin-hours; less is rounding
 const power = new Chart(byId("plan-power"), "Planned power", 190);

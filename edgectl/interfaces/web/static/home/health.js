@@ -1,9 +1,7 @@
 // The heading, what the owner should know first, and the devices' health.
 
-import { byId, html, notice, setChildren, setText } from "./dom.js";
-import { clock, count, longDay, when } from "./format.js";
-
-const MODES = { starting: "Starting", plan: "On plan", "last plan": "On the last good plan", rule: "On simple rules" };
+import { byId, html, notice, setChildren, setText } from "../dom.js";
+import { count, when } from "../format.js";
 
 function notices(status) {
   const pause = status.overrides[""];
@@ -42,14 +40,6 @@ function showDevices({ devices, faults, learned }) {
 }
 
 export function showHealth(status) {
-  document.title = `${status.site} · edgectl`;
-  setText(byId("site"), status.site);
-  setText(byId("clock"), `${longDay(status.time)}, ${clock(status.time)}`);
-  const paused = "" in status.overrides;
-  const mode = byId("mode");
-  mode.hidden = false;
-  mode.classList.toggle("warn", paused || status.mode !== "plan");
-  setText(mode, paused ? "Paused" : (MODES[status.mode] ?? status.mode));
   setChildren(byId("notices"), notices(status).map(notice));
   showDevices(status);
 }

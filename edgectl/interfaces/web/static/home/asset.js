@@ -1,8 +1,8 @@
 // The controls of one load, one battery, or the whole site. Built once: updates change only text, never an input.
 
-import { explain, post } from "./api.js";
-import { byId, html, setText } from "./dom.js";
-import { fixed, known, kw, kwh, percent, when } from "./format.js";
+import { explain, post } from "../api.js";
+import { byId, html, setText } from "../dom.js";
+import { fixed, known, kw, kwh, percent, when } from "../format.js";
 
 const LABELS = { auto: "Auto", boost: "Boost", pause: "Pause" };
 const DONE = { boost: "Boosted", pause: "Paused" };

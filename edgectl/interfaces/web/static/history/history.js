@@ -1,9 +1,9 @@
 // A day or a week of the past.
 
-import { get } from "./api.js";
-import { Chart } from "./chart.js";
-import { byId, html, setChildren, setText } from "./dom.js";
-import { addDays, dayOf, known, kw, kwh, longDay, percent, sum } from "./format.js";
+import { get } from "../api.js";
+import { Chart } from "../chart.js";
+import { byId, html, setChildren, setText } from "../dom.js";
+import { addDays, dayOf, known, kw, kwh, longDay, percent, sum } from "../format.js";
 
 const power = new Chart(byId("history-power"), "Past power", 190);
 const charge = new Chart(byId("history-charge"), "Past state of charge", 100);

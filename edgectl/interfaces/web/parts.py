@@ -1,0 +1,43 @@
+"""How a part of the page adds its routes."""
+
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, cast
+
+from aiohttp.web import Request, StreamResponse
+
+from edgectl.base.pacing import Pacer
+from edgectl.interfaces.actions import Actions
+from edgectl.interfaces.web.access import Access
+from edgectl.interfaces.web.home import Home
+
+MOST_BODY_BYTES = 4096
+
+# The word after /api/, and the module whose `routes(context)` serves it. It is imported at the first request.
+PARTS: dict[str, str] = {}
+
+
+@dataclass(frozen=True)
+class Route:
+    """A `user` is whoever may see the home. The `owner` has signed in, even on loopback."""
+
+    method: Literal["GET", "POST"]
+    path: str
+    handler: Callable[[Request], Awaitable[StreamResponse]]
+    who: Literal["anyone", "user", "owner"] = "user"
+    most_bytes: int = MOST_BODY_BYTES
+    content_type: Literal["application/json", "application/octet-stream"] = "application/json"  # no form sends these
+
+
+@dataclass(frozen=True)
+class Context:
+    home: Home
+    access: Access
+    pacer: Pacer
+    state_dir: Path
+
+    @property
+    def actions(self) -> Actions:
+        """The daemon's own. Its attributes raise InputError until a site is set up."""
+        return cast(Actions, self.home)
