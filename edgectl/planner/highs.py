@@ -50,9 +50,10 @@ class Solver:
         self.lower, self.upper = model.columns.bounds()
         starts, rows, factors = model.matrix((self.lower != 0) | (self.upper != 0))
         self._row_bounds = model.rows.bounds()
+        self._cost = cost * self._scale
         self._data = (
             *(model.columns.size, model.rows.size, len(rows), 1, 1, 0.0),  # column-wise, minimise, no offset
-            *(cost * self._scale, self.lower, self.upper, *self._row_bounds),
+            *(self._cost, self.lower, self.upper, *self._row_bounds),
             *(starts.astype(np.int32), rows.astype(np.int32), factors, np.zeros(model.columns.size, np.int32)),
         )
         pricing = (
@@ -94,6 +95,12 @@ class Solver:
 
     def duals(self, solution: Solution) -> Floats:
         return np.asarray(np.fromiter(solution.raw.row_dual, float, self._model.rows.size) / self._scale)
+
+    def waive(self, columns: Ints) -> None:
+        """These columns cost nothing from now on."""
+        columns = np.unique(columns)
+        self._cost[columns] = 0
+        self._lp.changeColsCost(len(columns), columns.astype(np.int32), self._cost[columns])
 
     def fix(self, columns: Ints, values: Floats) -> None:
         columns, first = np.unique(columns, return_index=True)

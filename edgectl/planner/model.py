@@ -92,6 +92,7 @@ class Model:
         self.misses: list[tuple[Ints, Values]] = []  # the penalties for tasks that fall short
         self.steep: list[tuple[Ints, Values]] = []  # the payments that one wrongly rounded slot can raise by much
         self.unmet: dict[int, list[tuple[Ints, Values]]] = {}  # misses and discomfort once more, by priority
+        self.waivers: list[Callable[[Floats], Ints]] = []  # given the relaxation, the columns that shall cost nothing
         self._entries: list[tuple[Ints, Ints, Floats]] = []
 
     def put(self, rows: Ints, columns: Ints, factors: Values) -> None:

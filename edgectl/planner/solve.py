@@ -57,12 +57,15 @@ def find(form: Formulation, solver: Solver, warm: WarmStart | None = None) -> tu
     if warm:
         solver.resume(warm)
     relaxed = solver.relax()
+    if relaxed and warm:
+        solver.remember(warm, relaxed)
+    if relaxed and model.waivers and not problem.steering:  # a community's bound needs the same costs in each round
+        solver.waive(np.concatenate([waiver(relaxed.values) for waiver in model.waivers]))
+        relaxed = solver.relax()
     if not relaxed:
         if warm:
             warm.columns = {}  # whatever went wrong, the next solve starts afresh
         raise _no_plan(problem, out_of_time=solver.out_of_time)
-    if warm:
-        solver.remember(warm, relaxed)
     search = Search(model, solver, relaxed, tolerance)
     miss = model.expected(model.misses)
     search.run(lambda best: effort.proves or miss @ (best.values - relaxed.values) > tolerance(best))

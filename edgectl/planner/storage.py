@@ -13,6 +13,8 @@ from edgectl.planner.problem import SocGoal, Storage
 from edgectl.planner.weights import Weights
 from edgectl.series.series import Floats
 
+_EMPTY_WITHIN_HOURS = 6  # of drain. The relaxation keeps this little back, only to feed the drain through dear hours
+
 
 def add_storage(
     model: Model, grid: Grid, weights: Weights, storage: Storage
@@ -39,10 +41,8 @@ def add_storage(
     model.put(rows[:, 1:], stored[:, :-1], -1)
     model.put(rows, charge, -storage.charge_efficiency * hours)
     model.put(rows, discharge, hours / storage.discharge_efficiency)
-    if storage.standby_kw:  # an empty battery is drained no further. At this price, only an empty one is spared
-        spared = model.columns.per_slot((name, "spared"), 0, storage.standby_kw * hours, horizon)
-        model.put(rows, spared, -1)
-        model.penalties.append((spared, 1.1 * weights.price / storage.charge_efficiency))
+    if storage.standby_kw:
+        _spare_when_empty(model, weights, storage, rows, stored)
     if storage.goal:
         _add_goal(model, weights, storage, storage.goal, stored)
 
@@ -74,6 +74,25 @@ def _bounds_kw(storage: Storage) -> tuple[tuple[Values, Values], tuple[Values, V
         storage.charge_kw if storage.charge_cap_kw is None else np.minimum(storage.charge_cap_kw, storage.charge_kw)
     )
     return (0, cap_kw), (0, storage.discharge_kw)
+
+
+def _spare_when_empty(model: Model, weights: Weights, storage: Storage, rows: Ints, stored: Ints) -> None:
+    """An empty battery is drained no further, which no linear row can say.
+
+    Sparing costs more than any purchase, and is then waived where the relaxation leaves the battery empty.
+    """
+    drain_kwh = storage.standby_kw * model.problem.hours
+    spared = model.columns.per_slot((storage.name, "spared"), 0, drain_kwh, model.horizon)
+    model.put(rows, spared, -1)
+    model.penalties.append((spared, 1.1 * weights.price / storage.charge_efficiency))
+    empty_kwh = storage.soc_range[0] * storage.capacity_kwh + _EMPTY_WITHIN_HOURS * storage.standby_kw
+
+    def while_empty(values: Floats) -> Ints:
+        ends_empty = values[stored] <= empty_kwh
+        is_empty_now = storage.soc * storage.capacity_kwh <= empty_kwh
+        return np.asarray(spared[ends_empty & np.insert(ends_empty[:, :-1], 0, is_empty_now, axis=1)])
+
+    model.waivers.append(while_empty)
 
 
 def _add_goal(model: Model, weights: Weights, storage: Storage, goal: SocGoal, stored: Ints) -> None:

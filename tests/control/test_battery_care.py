@@ -26,6 +26,12 @@ def test_the_plan_buys_what_the_standby_will_drain():
         assert plan.outcome.soc["battery"][0] == approx([0.23, 0.22, 0.21, 0], abs=1e-6)
 
 
+def test_an_empty_battery_is_neither_trickle_charged_nor_held_back_for_its_drain():
+    site = make_site(battery=[LOSSLESS | {"standby_kw": 0.1, "initial_soc": 0.21, "final_soc": 0}])
+    plan = solve(make_problem(site, buy=[0.6, 0.5, 0.4, 0.3], load_kw=[3, 3, 3, 3]))
+    assert plan.schedule.battery_kw["battery"][0] == approx([-2, 0, 0, 0], abs=1e-6)
+
+
 @pytest.mark.parametrize("can", [[], ["hold"]])
 def test_the_drain_stops_at_the_floor(can):
     site = make_site(battery=[BATTERY | {"standby_kw": 0.1, "initial_soc": 0.125, "can": can}])
