@@ -2,6 +2,7 @@
 
 import math
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
@@ -37,7 +38,7 @@ class Order:
 RELEASE = Order("release")
 
 
-class Unit:
+class Unit(ABC):
     """One device's points, as a transport fetches and sends them. The points are of that transport's type."""
 
     measured_s = -math.inf  # when the last values were measured
@@ -46,16 +47,17 @@ class Unit:
     def want(self, points: Collection[Any]) -> None:
         """Announces points that will be fetched in every cycle."""
 
+    @abstractmethod
     async def fetch(self, points: Collection[Any], now_s: float) -> Found:
         """Raises Unreachable or BadReading if there is no value at all."""
-        raise NotImplementedError
 
     def time_of(self, points: Collection[Any]) -> float:
         """When the newest of these was measured."""
         return self.measured_s
 
     async def write(self, values: list[tuple[Any, float]]) -> None:
-        raise NotImplementedError
+        """A unit that is only read, or that has its own commander, keeps this."""
+        raise BadReading("its transport cannot write a point")
 
     def as_held(self, point: Any, value: float) -> float:
         """What a written value reads back as."""

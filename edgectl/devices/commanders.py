@@ -1,6 +1,7 @@
 """Turns an order into the writes that the device's profile lists for it."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -40,7 +41,7 @@ class _Sent:
         return not 0 <= now_s - self.time_s < seconds
 
 
-class Commander:
+class Commander(ABC):
     """Sends the commands of one role of one device."""
 
     lags = False  # at the last look, something did not read back as wanted
@@ -50,9 +51,9 @@ class Commander:
         self._commands = device.device.commands(device.role)
         self._sent = _Sent()
 
+    @abstractmethod
     async def command(self, order: Order, now_s: float) -> None:
         """Called in every cycle. It sends only what is needed."""
-        raise NotImplementedError
 
     def doubt(self) -> None:
         """The device may have lost its state, so the next command sends all of it."""

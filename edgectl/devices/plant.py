@@ -14,12 +14,8 @@ from edgectl.devices.connections import Connections
 from edgectl.devices.drivers import Drivers
 from edgectl.devices.retries import Retries
 from edgectl.devices.transports.mqtt.link import MqttLink
-from edgectl.profiles.schema import Action
 from edgectl.site.device import Source
-from edgectl.site.load import Load
 from edgectl.site.schema import Site
-
-_LOAD_ACTIONS: tuple[Action, ...] = ("level", "current", "switch")
 
 
 class Plant:
@@ -36,7 +32,7 @@ class Plant:
         self._channels: dict[str, Channel[Any]] = {"grid": self._meter}
         self._channels |= self._generators | self._batteries | self._loads | self._inputs
         self._targets = {} if dry_run else {name: one for name, one in self._channels.items() if one.commander}
-        self._load_actions = {load.name: _action_for(load) for load in site.load}
+        self._load_actions = {load.name: load.level_action for load in site.load}
         self._retries = [Retries(channels, site.control.period_seconds) for channels in self._by_address()]
 
     def _by_address(self) -> Iterable[list[Channel[Any]]]:
@@ -135,11 +131,6 @@ class Plant:
     def close(self) -> None:
         self._stop_retries()
         self._connections.close()
-
-
-def _action_for(load: Load) -> Action:
-    actions = load.device.actions("load") if load.device else ()
-    return next((action for action in _LOAD_ACTIONS if action in actions), "switch")
 
 
 async def _wait(tasks: Iterable[Task | None], patience_s: float | None) -> None:

@@ -64,11 +64,20 @@ def warnings(site: Site, price_columns: Collection[str] = ()) -> Iterator[str]:
         yield from part.warnings(site)
     yield from without_effect(site, price_columns).values()
     yield from unheld_limits(site)
+    yield from _shortened_period(site)
     spec = site.grid.device and site.grid.device.spec
     if site.grid.watches_phases and spec and "l1_kw" not in spec.roles["meter"].readings:
         yield "the meter does not tell the phases apart, so the house's own load is taken to be spread evenly"
     if site.mqtt and site.mqtt.remote_config and not (site.mqtt.username or site.mqtt.cert_file):
         yield "remote_config is on with no login, so anyone who reaches the broker can steer this home"
+
+
+def _shortened_period(site: Site) -> Iterator[str]:
+    asked_s, period_s = site.control.period_seconds, site.as_wired().control.period_seconds
+    if period_s < asked_s:
+        names = " and ".join(one.name for one in site.assets.values() if one.longest_period_s == period_s)
+        cause = f"the commands to {names} must be renewed in time"
+        yield f"the control period is {period_s:g} s, not {asked_s:g} s, as {cause}"
 
 
 def _endpoints(site: Site) -> Iterator[tuple[str, Device]]:

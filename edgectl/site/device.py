@@ -1,6 +1,7 @@
 """How the site file names a device or a source of readings."""
 
 import math
+from collections.abc import Iterable
 from functools import cache
 from typing import Annotated, Any
 
@@ -10,9 +11,9 @@ from msgspec.structs import FieldInfo, asdict, fields
 
 from edgectl.base.errors import InputError
 from edgectl.devices.transports import Transport, all_transports, transport_named
-from edgectl.profiles.formula import Formula, FormulaError, evaluate
+from edgectl.profiles.formula import Formula, FormulaError, evaluate, names_in
 from edgectl.profiles.reader import built_in, read_profile
-from edgectl.profiles.schema import Profile, RoleName
+from edgectl.profiles.schema import Action, Command, Profile, RoleName
 from edgectl.site.fields import Key, Table, WrongValue
 
 Seconds = Annotated[float, Meta(gt=0, le=86400)]
@@ -153,6 +154,32 @@ class Device(_base_table(_DEVICE_ORDER), frozen=True, kw_only=True):  # type: ig
 
     def actions(self, role: RoleName) -> set[str]:
         return {action for command in self.commands(role) for action in command.does}
+
+    def longest_period_s(self, role: RoleName, orders: Iterable[Action]) -> float:
+        """A timer is at least three times its renewal time, which leaves a cycle twice that long to renew it."""
+        sent = [command for action in orders for command in self._commands_for(role, action)]
+        return min((2 * command.renew_seconds for command in sent), default=math.inf)
+
+    def _commands_for(self, role: RoleName, action: Action) -> list[Command]:
+        """Those that may be picked for an action: the first that always fits, and those before it that may fit."""
+        found = []
+        for command in (one for one in self.commands(role) if action in one.does):
+            fits = self._fits(role, command)
+            if fits is not False:
+                found.append(command)
+            if fits:
+                break
+        return found
+
+    def _fits(self, role: RoleName, command: Command) -> bool | None:
+        """Whether its `when` is true. None if the site file alone does not tell."""
+        varying = {*self.spec.points, *self.spec.roles[role].variables}
+        if not names_in(command.when) <= self.settings.keys() - varying:
+            return None
+        try:
+            return bool(evaluate(command.when, self.settings.get))
+        except FormulaError:
+            return None
 
     def reverts(self, revert_s: float) -> bool:
         """Whether a load's own timer switches it off."""

@@ -9,7 +9,7 @@ import numpy as np
 from msgspec.structs import replace
 
 from edgectl.base.clock import Ints
-from edgectl.profiles.schema import REVERT_S
+from edgectl.profiles.schema import REVERT_S, Action
 from edgectl.series.series import Flags, Floats
 from edgectl.site.device import Device, Source, check_role
 from edgectl.site.fields import REMOTE, Key, Name, Phases, Priority, WrongValue
@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from edgectl.site.schema import Site
 
 _ONE_PHASE_KW = 3.7  # 16 A: a larger appliance is taken to be three-phase
+_LEVEL_ACTIONS: tuple[Action, ...] = ("level", "current", "switch")  # the finest first
 
 
 @dataclass(frozen=True, order=True)
@@ -204,6 +205,23 @@ class Load(When, AssetKeys, frozen=True, kw_only=True, tag_field="kind"):
     def takes_offset(self) -> bool:
         """True if its device is given an offset to its set-point, and no level."""
         return False
+
+    @property
+    def level_action(self) -> Action:
+        """The action by which its device is given a level."""
+        actions = self.device.actions("load") if self.device else ()
+        return next((action for action in _LEVEL_ACTIONS if action in actions), "switch")
+
+    @property
+    def orders(self) -> tuple[Action, ...]:
+        if self.takes_offset:
+            return ("offset",)
+        return (self.level_action, "phases") if self.switches_phases else (self.level_action,)
+
+    @property
+    def longest_period_s(self) -> float:
+        contacts_s = [relay.longest_period_s("load", ["switch"]) for relay in self.contacts.values()]
+        return min([super().longest_period_s, *contacts_s])
 
     def with_sensors(self, source: Source) -> Self:
         return replace(self, **dict.fromkeys(self.sensor_keys, source))

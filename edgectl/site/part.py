@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, ClassVar, NamedTuple
 
-from edgectl.profiles.schema import RoleName
+from edgectl.profiles.schema import Action, RoleName
 from edgectl.site.device import Device, Source
 from edgectl.site.fields import Table
 
@@ -69,6 +69,16 @@ class AssetKeys(Part, frozen=True, kw_only=True):
 
         @property
         def device(self) -> Device | None: ...
+
+    @property
+    def orders(self) -> tuple[Action, ...]:
+        """The actions that its device is ever told."""
+        return ()
+
+    @property
+    def longest_period_s(self) -> float:
+        """The longest control period that keeps the timers of its devices running."""
+        return self.device.longest_period_s(self.role, self.orders) if self.device else math.inf
 
     @property
     def sliders(self) -> dict[str, str]:

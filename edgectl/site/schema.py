@@ -297,9 +297,7 @@ class Site(Table, frozen=True, kw_only=True):
 
     def as_wired(self) -> "Site":
         """As its devices allow it to be run: planner and regulator ask for no more than this."""
-        commands = [command for _, role, device in self.devices for command in device.commands(role)]
-        # A timer is at least three times its renewal time, which leaves a cycle this long to renew it.
-        period_s = min([self.control.period_seconds, *(2 * command.renew_seconds for command in commands)])
+        period_s = min([self.control.period_seconds, *(one.longest_period_s for one in self.assets.values())])
         assets = {table: tuple(asset.as_wired() for asset in getattr(self, table)) for table in ASSET_TABLES}
         return replace(self, control=replace(self.control, period_seconds=period_s), **assets)
 

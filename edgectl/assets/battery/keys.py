@@ -7,7 +7,7 @@ from msgspec import Meta
 from msgspec.structs import replace
 
 from edgectl.base.clock import HOUR_S
-from edgectl.profiles.schema import BatteryAction
+from edgectl.profiles.schema import Action, BatteryAction
 from edgectl.site.device import Device, check_role
 from edgectl.site.fields import (
     REMOTE,
@@ -90,6 +90,11 @@ class Battery(AssetKeys, frozen=True, kw_only=True):
         actions = self.device.actions("battery")
         can = tuple(action for action in self.can if action in actions and "hold" in actions)
         return replace(self, can=can) if "follow" in can else replace(self, can=can, min_run_kw=0, min_run_minutes=0)
+
+    @property
+    def orders(self) -> tuple[Action, ...]:
+        can = self.as_wired().can
+        return (*can, "release") if can else ()
 
     def describe(self, site: "Site") -> Iterator[str]:
         yield clauses(

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Self
 from msgspec import Meta
 from msgspec.structs import replace
 
+from edgectl.profiles.schema import Action
 from edgectl.site.device import Device, check_role
 from edgectl.site.fields import Key, Name, Power
 from edgectl.site.part import AssetKeys, Fault, clauses, via
@@ -37,6 +38,10 @@ class Generator(AssetKeys, frozen=True, kw_only=True):
         """As its device allows it to be run."""
         can_limit = not self.device or "limit" in self.device.actions("generator")
         return self if can_limit else replace(self, curtailable=False)
+
+    @property
+    def orders(self) -> tuple[Action, ...]:
+        return ("limit", "release") if self.curtailable else ()
 
     def describe(self, site: "Site") -> Iterator[str]:
         text = f"{'PV' if self in site.pv else 'wind'} of {self.peak_kw:g} kW"

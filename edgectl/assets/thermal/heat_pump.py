@@ -1,6 +1,7 @@
 """A heat pump that runs by its own thermostat. We only move its set-point, by SG-Ready's states or by an offset."""
 
 import math
+from abc import abstractmethod
 from dataclasses import replace
 from enum import IntEnum
 from typing import Any
@@ -110,9 +111,9 @@ class HeatPumpAsset(ThermalAsset):
         thermostat = own_thermostat(store, own_c + way * rest_k, problem.probability @ store.drift_k)
         return replace(store, thermostat=thermostat)
 
+    @abstractmethod
     def _least_k(self, problem: Problem, horizon: Horizon) -> Floats:
         """The lowest offset that each slot may have."""
-        raise NotImplementedError
 
     def _edges_k(self) -> tuple[float, float]:
         """The band's near edge and the furthest that it may go, as offsets."""
@@ -154,9 +155,9 @@ class HeatPumpAsset(ThermalAsset):
             self.keys.power_kw, 1, self.keys.power_kw, hold_s=NEXT_CONTACT_S if not self.is_filling else CHECK_S
         )
 
+    @abstractmethod
     def _fill(self) -> None:
         """Makes it want the band's far edge."""
-        raise NotImplementedError
 
     def _note(self, signal: Signal, offset_k: float) -> None:
         given = self._given

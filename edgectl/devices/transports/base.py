@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from abc import ABC, abstractmethod
 from collections.abc import Collection, Hashable
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
     from edgectl.site.device import Device
 
 
-class Transport:
+class Transport(ABC):
     device_keys: type[Table] = Table  # those that it adds to a device in the site file, each with a default
     common_keys: tuple[str, ...] = ("url",)  # those that it takes of url, timeout_seconds and stale_seconds
     point_type: type[Point] = Point
@@ -71,9 +72,9 @@ class Transport:
         signal, habits = SignalRole(on="value"), self.habits_type()
         return Profile(title="A source", protocol=self.name, habits=habits, points={"value": point}, signal=signal)
 
+    @abstractmethod
     def open(self, device: Device, role: RoleName, connections: Connections) -> Unit:
         """Imports the driver. The unit connects only when it is first used."""
-        raise NotImplementedError
 
     async def probe(self, device: Device, connections: Connections, *, guess: bool) -> dict[str, Any]:
         """What the device is and reads. With `guess`, a transport that can tell devices apart picks the profile."""

@@ -1,5 +1,7 @@
 """A device with a web server: its outputs, its refusals, and what faults do to its answers."""
 
+from abc import ABC, abstractmethod
+
 from firmware_sim.devices.device import Device, Parts
 from firmware_sim.devices.relay import Relay, by_channel
 from firmware_sim.house import House
@@ -15,15 +17,15 @@ class Refusal(Exception):
 NOT_FOUND = (404, b"Not found")
 
 
-class HttpDevice(Device):
+class HttpDevice(Device, ABC):
     def __init__(self, house: House, parts: Parts) -> None:
         super().__init__(house, parts)
         loads = by_channel(parts.loads, lambda load: load.spec.relay)
         self.relays = {channel: Relay(self, loads[channel]) for channel in sorted(loads)}
 
+    @abstractmethod
     def serve(self, request: Request) -> object:
         """The content of a good answer. Raises Refusal for any other."""
-        raise NotImplementedError
 
     def answer(self, request: Request) -> bytes:
         self.requests += 1
