@@ -14,6 +14,7 @@ _STEPS_KW = (1.5, 1, 0.5)  # the first that fits is used
 _RUNAWAY_KW = 1.5  # past the target
 _SOC_MARGIN = 0.03
 _SURE_SOC = (0.2, 0.9)  # outside it, a battery may have its own reason to refuse
+_TOO_WEAK = "it has too little power left beside the sun and the house"
 
 Outcome = tuple[Verdict, str]
 
@@ -46,6 +47,10 @@ class BatteryTrials:
         own_kw, obstacles = before.battery_kw, list[str]()
         surplus_kw = own_kw - before.grid_kw
         charges = [max(own_kw, surplus_kw, 0) + step_kw for step_kw in _STEPS_KW]
+        if self._battery.charges_only_at_full_power:
+            charges = [self._battery.charge_kw] if self._battery.charge_kw >= surplus_kw + LEAST_STEP_KW else []
+            if mode == "charge" and not charges:
+                raise Ended(_TOO_WEAK)
         # Where it may not sell, it can still show a discharge below what the house needs.
         discharges = [*(min(own_kw, surplus_kw, 0) - step_kw for step_kw in _STEPS_KW), min(own_kw, 0) / 2]
         choices = {"hold": [0.0], "charge": charges, "discharge": discharges}
@@ -53,7 +58,7 @@ class BatteryTrials:
             kw for other in ("charge", "discharge") if other in self._battery.can for kw in choices[other]
         ]
         for choice_kw in choices[mode] or [0.0]:
-            target_kw = round(choice_kw, 1) + 0.0
+            target_kw = choice_kw if choice_kw == self._battery.charge_kw else round(choice_kw, 1) + 0.0
             if abs(target_kw - own_kw) >= LEAST_STEP_KW and (target_kw or mode in ("hold", "follow")):
                 obstacles.append(self._obstacle(target_kw, before))
                 if not obstacles[-1]:
@@ -68,7 +73,7 @@ class BatteryTrials:
         if target_kw < 0 and soc < max(battery.min_soc, battery.reserve_soc) + _SOC_MARGIN:
             return f"it is at {soc:.0%}, with nothing to spare"
         if not -battery.discharge_kw <= target_kw <= battery.charge_kw:
-            return "it has too little power left beside the sun and the house"
+            return _TOO_WEAK
         if target_kw < 0 and not limits.may_sell(before.last, -before.grid_kw - step_kw):
             return "the export rule forbids it now"
         limit = limits.in_the_way(before.last, battery, step_kw)

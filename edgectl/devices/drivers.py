@@ -38,6 +38,7 @@ class Drivers:
 
     def battery(self, battery: Battery) -> Channel[BatteryReading]:
         device = self._open(battery.device, "battery")
+        device.facts |= {"charge_kw": battery.charge_kw, "discharge_kw": battery.discharge_kw}
         commander = self._commander(battery.name, device, partial(_tell_power, 0)) if battery.can else None
         read = partial(readings.battery, device, self._sources(device))
         return self._channel("battery", read, partial(plausible.battery, battery), commander)

@@ -58,6 +58,7 @@ class Command(ProfileTable, frozen=True, kw_only=True):
     when: Formula = 1
     uncertain: str = ""
     reverts: bool = False
+    full_power: bool = False  # a battery's charge that has no set-point
     renew_seconds: Annotated[float, Meta(ge=1, le=RENEW_S)] = RENEW_S
     write: dict[str, Formula] = {}
 
@@ -108,6 +109,7 @@ class GeneratorRole(Role, frozen=True, kw_only=True):
 class BatteryRole(Role, frozen=True, kw_only=True):
     actions = ("follow", "hold", "charge", "discharge", "release")
     variables = ("kw", "revert_s", "was")
+    facts = ("charge_kw", "discharge_kw")
 
     power_kw: Formula
     soc: Formula

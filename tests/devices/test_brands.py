@@ -102,9 +102,7 @@ def with_battery(folder, scenario, profile, soc=0.5, **keys):
         "battery": [rig.BATTERY | place | {"soc": soc}],
     }
     tables = {"battery": BATTERY} | ({"grid": {}, "pv": ROOF} if is_hybrid else {})
-    play(
-        folder, scenario, profile, house, tables, keys | ({"options": {"rated_kw": 5}} if profile == "growatt" else {})
-    )
+    play(folder, scenario, profile, house, tables, keys)
 
 
 def with_car(folder, scenario, profile, **car):
@@ -228,6 +226,14 @@ def test_a_growatt_slot_with_the_owners_own_times_is_left_alone(tmp_path):
         assert home.house.judge.modbus_writes == 0
 
     with_battery(tmp_path, scenario, "growatt")
+
+
+def test_a_growatt_that_is_stronger_than_the_site_allows_takes_its_rating_as_an_option(tmp_path):
+    async def scenario(home):
+        await home.run(told("charge", 2))
+        assert home.firmware.values[1090] == 25
+
+    with_battery(tmp_path, scenario, "growatt", options={"rated_kw": 8})
 
 
 def test_a_kostal_with_the_other_byte_order_is_a_fault(tmp_path):

@@ -83,6 +83,11 @@ class Battery(AssetKeys, frozen=True, kw_only=True):
     def charges_fully(self) -> bool:
         return bool(self.full_every_days) and "charge" in self.can
 
+    @property
+    def charges_only_at_full_power(self) -> bool:
+        commands = self.device.commands("battery") if self.device else []
+        return any(command.full_power for command in commands if "charge" in command.does)
+
     def as_wired(self) -> Self:
         """As its device allows it to be run."""
         if not self.device:

@@ -68,7 +68,10 @@ class Stepwise:
         return request.power_kw > _IDLE_KW
 
     def allowed(self, net_kw: float, allowed_kw: float) -> Step:
-        step = _cut_to(self.wanted(net_kw), allowed_kw)
+        wanted = self.wanted(net_kw)
+        step = _cut_to(wanted, allowed_kw)
+        if step != wanted and step.action == "charge" and self._battery.charges_only_at_full_power:
+            return HOLD
         may_hold = self._battery.can and -net_kw <= max(self._home.export_limit_kw, _SURPLUS_KW)
         return HOLD if step == OWN_MODE and may_hold and self._passes_floor(net_kw) else step
 
@@ -104,6 +107,8 @@ def note_step(battery: Battery, band: Band, commands: Commands, last: Progress, 
 
 def _planned_step(battery: Battery, band: Band) -> Step:
     if "charge" in battery.can and band.low_kw >= _LEAST_KW:
+        if battery.charges_only_at_full_power:
+            return Step("charge", battery.charge_kw)
         return Step("charge", _round_down(band.low_kw + _STEP_KW / 2))
     if "discharge" in battery.can and band.high_kw <= -_LEAST_KW:
         return Step("discharge", -_round_down(_STEP_KW / 2 - band.high_kw))
