@@ -6,6 +6,7 @@ import numpy as np
 
 from edgectl.base.clock import stamp
 from edgectl.control.explain import Explainer
+from edgectl.control.outline import outline
 from edgectl.planner.plan import Plan
 from edgectl.planner.problem import Problem
 from edgectl.planner.simulate import extra_kwh
@@ -61,5 +62,6 @@ def summarise(site: Site, problem: Problem, plan: Plan, names: list[str]) -> dic
         "discomfort_kh": {name: round(kh, 6) for name, kh in outcome.discomfort_kh.items()},
         "over_limit_kwh": round(outcome.over_limit_kwh, 6),
         "scenarios": [{"name": n, "probability": p} for n, p in zip(names, problem.probability.tolist(), strict=True)],
+        "outline": outline(site, problem, plan),
         "slots": slots,
     }

@@ -3,6 +3,7 @@
 import json
 import logging
 import math
+from datetime import datetime
 from typing import Any
 
 from edgectl.base.topics import topic
@@ -48,12 +49,17 @@ class Telemetry:
         """Publishes the plan that was just adopted."""
         site, forecaster = self._controller.home.site, self._controller.forecaster
         assert self._controller.ladder.planned
-        problem = self._controller.ladder.planned[0]
+        problem, plan = self._controller.ladder.planned
         self.last_plan = answer = summary
         answer["forecast_error"] = forecaster.accuracy.report()
         estimated = estimated_prices(site, forecaster.feeds.prices, problem.start_s, problem.slots)
         for slot, is_estimated in zip(answer["slots"], estimated.tolist(), strict=True):
             slot["price_estimated"] = is_estimated
+        if self._dry_run and not problem.island:
+            from edgectl.control.expected_saving import expected_saving
+
+            amount = round(expected_saving(problem, plan), 2) + 0.0
+            answer["dry_run_saving"] = {"amount": amount, "hours": round(problem.slots * problem.hours)}
         self._publish("plan", json.dumps(answer, separators=(",", ":")), retain=True)
         now = answer["slots"][0]
         doing = "; ".join(f"{name} {reason}" for name, reason in now["reasons"].items()) or "nothing to do"
@@ -89,8 +95,17 @@ class Telemetry:
             self._state_s = now_s
             self._publish("state", json.dumps(self.report(), separators=(",", ":")))
 
+    def _ahead(self) -> dict[str, Any]:
+        """What is left of the outline of the plan in force, and in a dry run what that plan would save."""
+        plan, now_s = self.last_plan, self._controller.home.now_s
+        if not plan or self._controller.ladder.mode not in ("plan", "last plan"):
+            return {"outline": None}
+        lines = [line for line in plan["outline"] if datetime.fromisoformat(line["end"]).timestamp() > now_s]
+        return {"outline": lines} | ({"dry_run_saving": plan["dry_run_saving"]} if "dry_run_saving" in plan else {})
+
     def report(self) -> dict[str, Any]:
         reasons = self.last_plan["slots"][0]["reasons"] if self.last_plan else {}
         own = {"dry_run": self._dry_run, "revision": self.revision, "devices": self._devices, "faults": self._faults}
         own["stored_totals"] = {name: round(self.stored_totals.get(name, 0), 4) for name in TOTALS}
+        own |= self._ahead()
         return status(self._controller, self._ledger, reasons) | own | {"without_effect": self.without_effect()}

@@ -1,0 +1,133 @@
+"""A plan's next 24 hours in about five lines, for the page, `status` and `plan`."""
+
+from datetime import datetime
+from typing import Any, Literal, TypedDict
+
+import numpy as np
+
+from edgectl.base.clock import DAY_S, HOUR_S, stamp
+from edgectl.planner.plan import Plan
+from edgectl.planner.problem import Problem
+from edgectl.series.series import Flags, Floats
+from edgectl.site.schema import Site
+
+LINES = 5  # more only if more assets act
+_IDLE_KW = 0.02
+_LEAST_KWH = 0.1
+_LONGEST_BREAK_S = 3 * HOUR_S  # within one line
+
+Action = Literal["charge", "store", "supply", "sell", "run", "run_on_surplus", "curtail"]
+
+_WORDS: dict[Action, str] = {
+    "charge": "charges {kwh} from the grid at {price}",
+    "store": "stores {kwh} of surplus",
+    "supply": "gives the home {kwh}",
+    "sell": "sells {kwh} at {price}",
+    "run": "takes {kwh} at {price}",
+    "run_on_surplus": "takes {kwh}, mostly surplus",
+    "curtail": "is held back by {kwh}",
+}
+
+
+class Line(TypedDict):
+    asset: str  # empty for the generation
+    action: Action
+    start: str
+    end: str
+    has_breaks: bool
+    kwh: float
+    price: float  # the mean for that energy
+    soc: float | None  # of a battery, at the end
+
+
+def outline(site: Site, problem: Problem, plan: Plan) -> list[Line]:
+    """Of the likeliest scenario, in the order of time. Each asset that acts has a line; the largest others follow."""
+    day = _Day(site, problem, plan)
+    by_asset = [day.battery(name) for name in plan.schedule.battery_kw]
+    by_asset += [day.load(name) for name in plan.outcome.load_kw]
+    by_asset.append(day.lines("", "curtail", plan.schedule.curtailed_kw[day.at], day.sell, in_one=True))
+    chosen, others = [], []
+    for lines in by_asset:
+        ranked = sorted((line for line in lines if line["kwh"] >= _LEAST_KWH), key=lambda line: -line["kwh"])
+        chosen += ranked[:1]
+        others += ranked[1:]
+    # A battery's way in and way out are both told, however many loads there are.
+    room = max(LINES - len(chosen), 1)
+    told = {(line["asset"], _is_charge(line)) for line in chosen}
+    others.sort(key=lambda line: ((line["asset"], _is_charge(line)) in told, -line["kwh"]))
+    return sorted(chosen + others[:room], key=lambda line: datetime.fromisoformat(line["start"]))
+
+
+def _is_charge(line: Line) -> bool:
+    return line["action"] in ("charge", "store")
+
+
+class _Day:
+    def __init__(self, site: Site, problem: Problem, plan: Plan) -> None:
+        self._zone, self._problem, self._plan = site.zone, problem, plan
+        self.at = at = (problem.likeliest, slice(0, DAY_S // problem.slot_s))
+        self.buy, self.sell, self._grid_kw = problem.buy[at], problem.sell[at], plan.outcome.grid_kw[at]
+        self._surplus_kw = np.maximum(problem.generation_kw - problem.must_run_kw, 0)[at]
+
+    def battery(self, name: str) -> list[Line]:
+        power_kw = self._plan.schedule.battery_kw[name][self.at]
+        # Whichever has the larger part of the slot's power names it.
+        is_bought, is_sold = self._grid_kw > power_kw / 2, self._grid_kw < power_kw / 2
+        ways: list[tuple[Action, Flags, Floats]] = [
+            ("charge", (power_kw > 0) & is_bought, self.buy),
+            ("store", (power_kw > 0) & ~is_bought, self.sell),
+            ("supply", (power_kw < 0) & ~is_sold, self.buy),
+            ("sell", (power_kw < 0) & is_sold, self.sell),
+        ]
+        return [
+            line
+            for action, holds, price in ways
+            for line in self.lines(name, action, np.where(holds, abs(power_kw), 0), price)
+        ]
+
+    def load(self, name: str) -> list[Line]:
+        power_kw = self._plan.outcome.load_kw[name][self.at]
+        bought_kw = np.clip(self._grid_kw, 0, power_kw)
+        surplus_kw = np.minimum(power_kw - bought_kw, self._surplus_kw)
+        lines = []
+        # A heat pump is on and off all day. A task's separate runs are worth a line each.
+        in_one = any(store.name == name for store in self._problem.heat_stores)
+        for slots in self._stretches(power_kw, in_one=in_one):
+            action: Action = "run_on_surplus" if surplus_kw[slots].sum() > power_kw[slots].sum() / 2 else "run"
+            lines.append(self._line(name, action, slots, power_kw, self.buy))
+        return lines
+
+    def lines(self, name: str, action: Action, power_kw: Floats, price: Floats, *, in_one: bool = False) -> list[Line]:
+        return [self._line(name, action, slots, power_kw, price) for slots in self._stretches(power_kw, in_one=in_one)]
+
+    def _stretches(self, power_kw: Floats, *, in_one: bool) -> list[Any]:
+        """The indices of the slots with power, split at long breaks."""
+        active = np.flatnonzero(power_kw > _IDLE_KW)
+        if not len(active):
+            return []
+        breaks_s = (np.diff(active) - 1) * self._problem.slot_s
+        return [active] if in_one else np.split(active, 1 + np.flatnonzero(breaks_s > _LONGEST_BREAK_S))
+
+    def _line(self, name: str, action: Action, slots: Any, power_kw: Floats, price: Floats) -> Line:
+        problem, first, last = self._problem, int(slots[0]), int(slots[-1])
+        soc = self._plan.outcome.soc.get(name)
+        return {
+            "asset": name,
+            "action": action,
+            "start": stamp(problem.start_s + first * problem.slot_s, self._zone),
+            "end": stamp(problem.start_s + (last + 1) * problem.slot_s, self._zone),
+            "has_breaks": len(slots) <= last - first,
+            "kwh": round(float(power_kw[slots].sum()) * problem.hours, 2),
+            "price": round(float(np.average(price[slots], weights=power_kw[slots])), 4),
+            "soc": None if soc is None else round(float(soc[self.at][last]), 3),
+        }
+
+
+def in_words(line: Line, currency: str) -> str:
+    """Such as "Wed 01:00 to 03:00: battery charges 4.0 kWh from the grid at 0.100 EUR/kWh, to 48%"."""
+    start, end = (datetime.fromisoformat(line[key]) for key in ("start", "end"))
+    span = f"{start:%a %H:%M} to {end:%H:%M}" if start.date() == end.date() else f"{start:%a %H:%M} to {end:%a %H:%M}"
+    doing = _WORDS[line["action"]].format(kwh=f"{line['kwh']:.1f} kWh", price=f"{line['price']:.3f} {currency}/kWh")
+    soc = "" if line["soc"] is None else f", to {line['soc']:.0%}"
+    breaks = ", with breaks" if line["has_breaks"] else ""
+    return f"{span}{breaks}: {line['asset'] or 'generation'} {doing}{soc}"
