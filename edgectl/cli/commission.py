@@ -11,14 +11,14 @@ import msgspec
 
 from edgectl.base.errors import InputError, RunError
 from edgectl.base.terminal import escaped
-from edgectl.cli.output import add_output, add_site, format_table, show
-from edgectl.cli.state_dir import add_state_dir, find_state_dir
+from edgectl.cli.output import add_output, format_table, show
+from edgectl.cli.site_in_force import add_site_or_stored, read_in_force
+from edgectl.cli.state_dir import find_state_dir
 from edgectl.daemon.commission import DAEMON_RUNS, SETTLE_S, Result, commission
 from edgectl.daemon.last_good import has_copy
 from edgectl.daemon.time.clock import RealClock
 from edgectl.interfaces.status_socket import ask
 from edgectl.site.commissioned import FILE_NAME, read_record
-from edgectl.site.reader import read_site
 from edgectl.site.schema import Site
 
 _SETTLE_RANGE_S = (1, 300)
@@ -27,8 +27,7 @@ log = logging.getLogger(__name__)
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_site(parser)
-    add_state_dir(parser)
+    add_site_or_stored(parser)
     parser.add_argument(
         "--only", action="append", metavar="NAME", help="try only this battery or load; may be repeated"
     )
@@ -45,9 +44,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     if not _SETTLE_RANGE_S[0] <= arguments.settle_seconds <= _SETTLE_RANGE_S[1]:
         raise InputError("--settle-seconds is out of range. Give {} to {}.".format(*_SETTLE_RANGE_S))
-    site = read_site(arguments.site, wired=True)
-    state_dir = find_state_dir(arguments, lambda folder: has_copy(arguments.site, folder))
-    _refuse_beside_a_daemon(arguments.site)
+    site, state_dir = read_in_force(arguments, wired=True)
+    if arguments.site:
+        _refuse_beside_a_daemon(arguments.site)
     log.setLevel(logging.INFO)
     result = asyncio.run(_until_a_signal(site, state_dir, arguments))
     can = {one.name: one.can for one in read_record(state_dir)[0].applied_to(site).as_wired().battery}

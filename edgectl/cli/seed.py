@@ -11,17 +11,16 @@ import numpy as np
 
 from edgectl.base.clock import DAY_S, slot_start_s
 from edgectl.base.errors import InputError, RunError
-from edgectl.cli.output import add_output, add_site, print_json
-from edgectl.cli.state_dir import add_state_dir, find_state_dir
+from edgectl.cli.output import add_output, print_json
+from edgectl.cli.site_in_force import add_site_or_stored, read_in_force
+from edgectl.cli.state_dir import find_state_dir
 from edgectl.daemon.store import Store
 from edgectl.series.series import Series
-from edgectl.site.reader import read_site
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_site(parser)
+    add_site_or_stored(parser)
     parser.add_argument("file", type=Path, metavar="FILE", help="a meter export, or a series of load and PV")
-    add_state_dir(parser)
     add_output(parser, report=False)
 
 
@@ -29,7 +28,7 @@ def run(arguments: argparse.Namespace) -> None:
     from edgectl.control.metered import read_home
     from edgectl.control.seed import seed_from
 
-    site = read_site(arguments.site)
+    site, folder = read_in_force(arguments)
     trace = read_home(site, arguments.file)
     seed = seed_from(site, trace, slot_start_s(time.time(), site.slot_s, site.zone))
     left_out = f"{arguments.file}: {seed.left_out}. Check its units, and the ratings in the site file."
@@ -39,7 +38,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"{arguments.file}: its last eight weeks before today hold no values. Check its dates.")
     if seed.left_out:
         logging.getLogger(__name__).warning("%s", left_out)
-    folder = find_state_dir(arguments, Path.exists)
+    if arguments.site:
+        folder = find_state_dir(arguments, Path.exists)
     days = _store(folder, seed.series) * site.slot_s / DAY_S
     if arguments.json:
         print_json({"days": days, "weeks_moved": seed.weeks_moved, "columns": list(seed.series.columns)})

@@ -1,7 +1,7 @@
 """Algorithm 1 of Yao et al. as a state machine. The daemon and the backtest run the same `step`."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -177,10 +177,10 @@ class Controller:
         self.ladder.restart()
         self.estimator.clock_jumped()
 
-    def enter_safe_state(self) -> dict[str, float]:
-        """The level at which each load is left on stopping."""
+    def enter_safe_state(self, kept: Collection[str] = ()) -> dict[str, float]:
+        """The level at which each load is left on stopping, but for those that are `kept` under control."""
         home = self.home
-        levels = home.enter_safe_state(home.now_s, grid_is_back=home.beliefs.is_grid_changing)
+        levels = home.enter_safe_state(home.now_s, grid_is_back=home.beliefs.is_grid_changing, kept=kept)
         for name in levels.keys() & home.beliefs.snapshot.loads.keys():
             home.state.of(name).on &= bool(levels[name])
         return levels

@@ -1,5 +1,6 @@
 """A site's assets and policies, and what they share."""
 
+from collections.abc import Collection
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
 
@@ -81,9 +82,9 @@ class Home:
         is_down = self.state.outage.active and not grid_is_back
         return {n: 0.0 if is_down else load.keys.safe_level for n, load in self.loads.items() if not load.must_finish}
 
-    def enter_safe_state(self, now_s: float, *, grid_is_back: bool) -> dict[str, float]:
+    def enter_safe_state(self, now_s: float, *, grid_is_back: bool, kept: Collection[str] = ()) -> dict[str, float]:
         """The safe levels, noted as given. Nobody will be there to end an outage whose grid is back."""
-        levels = self.safe_levels(grid_is_back=grid_is_back)
+        levels = {name: x for name, x in self.safe_levels(grid_is_back=grid_is_back).items() if name not in kept}
         for name, level in levels.items():
             self.state.of(name).command(level, now_s)
         return levels

@@ -1,6 +1,7 @@
 """A secret that has gone missing costs a home that has run before its own feature, and not all control."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -10,36 +11,40 @@ from edgectl.devices.transports.mqtt.link import MqttLink
 from edgectl.feeds.hub import Feeds
 from edgectl.site.schema import Mqtt, Site
 
-_Part = tuple[Callable[[], object], dict[str, object]]  # how to try it, and the site's tables without it
+Narrow = Callable[[Site], Site]
+_Part = tuple[str, Callable[[], object], Narrow]  # its key, how to try it, and the site without it
 
 
-def usable(site: Site, state_dir: Path, *, has_run_before: bool) -> tuple[Site, list[str]]:
-    """The site without the parts that cannot start, and why."""
-    faults, tables = [], dict[str, object]()
-    for attempt, without in _parts(site, state_dir):
+def unusable(site: Site, state_dir: Path) -> Iterator[tuple[str, InputError, Narrow]]:
+    """Each part that cannot start: its key, why, and how to leave it out."""
+    for key, attempt, without in _parts(site, state_dir):
         try:
             attempt()
         except InputError as error:
-            if not has_run_before:
-                raise
-            faults.append(f"{error} Until then the daemon runs without it.")
-            tables |= without
-    return replace(site, **tables), faults
+            yield key, error, without
 
 
 def _parts(site: Site, state_dir: Path) -> Iterator[_Part]:
-    tariff, weather = replace(site.tariff, feed=None), replace(site.weather, feed=None)
     if mqtt := site.mqtt:
-        yield lambda: MqttLink(mqtt), {"mqtt": Mqtt(url=mqtt.url, remote_config=mqtt.remote_config)}
+        plain = Mqtt(url=mqtt.url, remote_config=mqtt.remote_config)
+        yield "mqtt", lambda: MqttLink(mqtt), partial(replace, mqtt=plain)
     if site.tariff.feed and site.tariff.feed.provider != "mqtt":
-        yield lambda: Feeds(replace(site, weather=weather), state_dir, None), {"tariff": tariff}
+        yield "tariff.feed", lambda: Feeds(_without_weather_feed(site), state_dir, None), _without_price_feed
     if site.weather.feed:
-        yield lambda: Feeds(replace(site, tariff=tariff), state_dir, None), {"weather": weather}
+        yield "weather.feed", lambda: Feeds(_without_price_feed(site), state_dir, None), _without_weather_feed
     if offload := site.offload:
         from edgectl.offload.client import Client
 
-        yield lambda: Client(offload), {"offload": None}
+        yield "offload", lambda: Client(offload), partial(replace, offload=None)
     if web := site.web:
         from edgectl.interfaces.web.access import Access
 
-        yield lambda: Access(web, state_dir), {"web": None}
+        yield "web", lambda: Access(web, state_dir), partial(replace, web=None)
+
+
+def _without_price_feed(site: Site) -> Site:
+    return replace(site, tariff=replace(site.tariff, feed=None))
+
+
+def _without_weather_feed(site: Site) -> Site:
+    return replace(site, weather=replace(site.weather, feed=None))

@@ -14,10 +14,18 @@ from edgectl.site.reader import file_keys, read_site, to_document
 from edgectl.site.schema import Site
 
 FILE_NAME = "site.good.toml"
+_HEADING = "# The last good content of "
 
 
 def _heading(path: Path) -> bytes:
-    return f"# The last good content of {json.dumps(os.path.abspath(path))}\n".encode()
+    return f"{_HEADING}{json.dumps(os.path.abspath(path))}\n".encode()
+
+
+def original(state_dir: Path) -> Path | None:
+    """The site file of which the folder has a copy."""
+    with contextlib.suppress(OSError, ValueError, TypeError), (state_dir / FILE_NAME).open(encoding="utf-8") as file:
+        return Path(json.loads(file.readline().removeprefix(_HEADING)))
+    return None
 
 
 def has_copy(path: Path, state_dir: Path) -> bool:

@@ -126,7 +126,7 @@ class Planning:
 
     async def until_idle(self) -> None:
         if self._task:
-            await self._task
+            await asyncio.wait([self._task])  # it may be cancelled meanwhile
 
     def stop(self) -> None:
         if self._task:

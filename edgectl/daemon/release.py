@@ -27,6 +27,10 @@ async def release(site: Site, state_dir: Path) -> tuple[dict[str, str | None], d
     """Each device that it tried, with its fault if it failed; and the level at which it left each load."""
     state, record = read_state(state_dir), read_record(state_dir)[0]
     site = record.for_release(site).as_wired()
+    memories = {one.name: state.devices.get(one.name) for one in (*site.generators, *site.battery)}
+    held = [*record.unreleased, *(name for name, memory in memories.items() if memory and memory.held)]
+    if site.control.dry_run and not held:
+        return {}, {}
     was_down = state.outage.active
     used = [device for _, role, device in site.devices if was_down or device.commands(role)]
     needs_broker = any(device.transport.needs_broker for device in used)
@@ -43,9 +47,10 @@ async def release(site: Site, state_dir: Path) -> tuple[dict[str, str | None], d
     grid_is_back = was_down and await _is_grid_back(plant, state.outage)
     if was_down and not grid_is_back:
         log.warning("the grid is not known to be back, so loads are left off. Run this again once it is")
-    levels = Home(site, state).enter_safe_state(last_seen_s, grid_is_back=grid_is_back)
+    kept = [name for name in plant.names if site.control.dry_run and name not in held]  # a dry run never took them
+    levels = Home(site, state).enter_safe_state(last_seen_s, grid_is_back=grid_is_back, kept=kept)
     reachable = {name: level for name, level in levels.items() if name not in left_to_timer(site)}
-    faults = await plant.release(reachable, _LOOKS, _BROKER_PATIENCE_S if needs_broker else 0)
+    faults = await plant.release(reachable, _LOOKS, _BROKER_PATIENCE_S if needs_broker else 0, kept)
     if mqtt and needs_broker:
         await mqtt.close()
     if store := _own_store(state_dir):  # only now, as mending a damaged one takes time

@@ -2,7 +2,7 @@
 
 import asyncio
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -11,14 +11,12 @@ from edgectl.base.clock import DAY_S, is_set, slot_start_s, stamp
 from edgectl.control import ledger
 from edgectl.control.controller import Controller, News
 from edgectl.control.screening import screened
-from edgectl.control.workload import check_change, fitted
-from edgectl.core.snapshot import Commands
+from edgectl.control.workload import fitted
+from edgectl.core.snapshot import Commands, Snapshot
 from edgectl.daemon import heap
-from edgectl.daemon.dashboard import DashboardKeeper
 from edgectl.daemon.planning import Attempt, Planning
 from edgectl.daemon.store import Store
 from edgectl.daemon.store.saving import Saving
-from edgectl.daemon.systemd import notify
 from edgectl.daemon.time.clock import Clock, SlotTrigger
 from edgectl.daemon.time.timekeeper import Moment, Timekeeper
 from edgectl.devices.base import RELEASE, Order
@@ -36,6 +34,7 @@ from edgectl.site.schema import Site
 
 _LONGEST_PATIENCE_S = 1
 _FIRST_PRICES_S = 45
+_TAKE_OVER_LOOKS, _LOOK_AGAIN_S = 20, 0.5  # a meter on MQTT may report only every ten seconds
 _EARLY_S = 0.01  # a cycle this early is that period's own
 
 log = logging.getLogger(__name__)
@@ -45,11 +44,20 @@ class Daemon:
     """It is also the `Host` of the policies."""
 
     def __init__(
-        self, file: Site, store: Store, state_dir: Path, mqtt: MqttLink | None, clock: Clock, *, dry_run: bool
+        self,
+        site: Site,
+        store: Store,
+        state_dir: Path,
+        mqtt: MqttLink | None,
+        clock: Clock,
+        revisions: Revisions,
+        wake: asyncio.Event,
+        *,
+        dry_run: bool,
     ) -> None:
+        """Setting `wake` asks for a cycle at once."""
         self._store, self.state_dir, self.mqtt, self._clock, self.dry_run = store, state_dir, mqtt, clock, dry_run
-        revisions = Revisions(file, state_dir, lambda before, after: check_change(before, after, self.now_s()))
-        self._site = site = revisions.site.as_wired()  # for what no remote change can touch
+        self.site = site = site.as_wired()  # for what only a new daemon can change
         self._timekeeper = Timekeeper(clock.now_s(), clock.steady_s())
         self._started_s = self._cycled_s = self._observed_s = clock.steady_s()
         self._plant = Plant(site, mqtt, store.state, dry_run=dry_run)
@@ -67,12 +75,14 @@ class Daemon:
         self._remote = None
         if mqtt:
             self._remote = Remote(self.actions, mqtt, lambda prices: feeds.push_prices(prices, home.now_s), signals)
-        self._dashboard = DashboardKeeper(self.actions, state_dir)
         self._saving = Saving(store, site.slot_s)
-        self._wake = asyncio.Event()
+        self._wake = wake
+        self._first_cycle_s: float | None = None
         self._patience_s = min(site.control.period_seconds / 2, _LONGEST_PATIENCE_S) if clock.is_real else None
         self.site_fault: str | None = None
         self.on_first_solve: Callable[[], None] | None = None
+        self.on_unsolved: Callable[[str], None] = lambda cause: None
+        self.web_fault: Callable[[], str | None] = lambda: None
         self._may_plan = False
 
     def now_s(self) -> float:
@@ -87,7 +97,7 @@ class Daemon:
         return fitted(self._controller, self._controller.problem(), DAEMON_MB)
 
     def _history(self, now_s: float) -> History:
-        site = self._site
+        site = self.site
         slot_s = slot_start_s(now_s, site.slot_s, site.zone)
         past = self._store.history(slot_s - KEPT_DAYS * DAY_S, slot_s)
         columns = {name: values for name, values in past.columns.items() if name not in ledger.COLUMNS}
@@ -107,31 +117,52 @@ class Daemon:
         self.telemetry.hurry()
         self._wake.set()
 
-    async def run(self) -> None:
-        clock, period_s = self._clock, self._site.control.period_seconds
+    def take_effect(self) -> None:
+        """Of a revision that leaves the wiring as it is."""
+        self.actions.take_effect()
+        if self._remote:
+            self._remote.publish_config()
+
+    async def start(self) -> None:
         log.info(
-            "controlling %s%s", self._site.site.name, " in a dry run: no device is written to" if self.dry_run else ""
+            "controlling %s%s", self.site.site.name, " in a dry run: no device is written to" if self.dry_run else ""
         )
         if self.mqtt:
             self.telemetry.status("online")
             self.mqtt.start()
             await self.mqtt.wait_until_connected(3)
-            await clock.sleep_until(clock.steady_s() + 0.5, self._wake)  # for the relays' first answers
+            self._first_cycle_s = self._clock.steady_s() + 0.5  # for the relays' first answers
         self._schedule()
-        notify("READY=1")
-        while True:
-            self._wake.clear()
-            steady_s = clock.steady_s()
-            moment = self._timekeeper.tell(clock.now_s(), steady_s)
-            now_s, hold_s = moment.now_s, await self._cycle(moment, steady_s)
-            self._cycled_s = steady_s
-            notify("WATCHDOG=1")
-            await self._dashboard.keep_up(steady_s)
-            next_s = min(((now_s + _EARLY_S) // period_s + 1) * period_s, now_s + max(hold_s, 0.1))
-            await clock.sleep_until(next_s - (now_s - steady_s), self._wake)
+
+    async def take_over(self, before: "Daemon | None") -> None:
+        """Runs a first cycle. Devices stay as they are until they are read, and follow the old plan until the next."""
+        if before and before.site.slot_s == self.site.slot_s:
+            self._controller.ladder.planned = before._controller.ladder.planned
+        had = before._home.beliefs.snapshot if before else Snapshot(0)
+        batteries = had.batteries.keys() & self._home.batteries.keys()
+        for _ in range(_TAKE_OVER_LOOKS if self._clock.is_real else 1):
+            await asyncio.sleep(_LOOK_AGAIN_S if self.mqtt else 0)
+            found = await self._plant.read(self._clock.steady_s(), self._patience_s)
+            if not self.mqtt or ((found.meter or not had.meter) and batteries <= found.batteries.keys()):
+                break
+        self._first_cycle_s = None
+        self.planning.plan_now()
+        await self.turn()
+
+    async def turn(self) -> float:
+        """Runs a cycle, and gives the steady time of the next."""
+        if (first_s := self._first_cycle_s) is not None:
+            self._first_cycle_s = None
+            return first_s
+        steady_s, period_s = self._clock.steady_s(), self.site.control.period_seconds
+        moment = self._timekeeper.tell(self._clock.now_s(), steady_s)
+        now_s, hold_s = moment.now_s, await self._cycle(moment, steady_s)
+        self._cycled_s = steady_s
+        next_s = min(((now_s + _EARLY_S) // period_s + 1) * period_s, now_s + max(hold_s, 0.1))
+        return next_s - (now_s - steady_s)
 
     def _schedule(self) -> None:
-        self._clock.schedule(SlotTrigger(self._site.slot_s, self._site.zone), self._slot_job)
+        self._clock.schedule(SlotTrigger(self.site.slot_s, self.site.zone), self._slot_job)
 
     def _slot_job(self) -> None:
         """The cycle that this wakes reads the devices, and starts the solve on those readings."""
@@ -155,10 +186,8 @@ class Daemon:
             if on_first_solve := self.on_first_solve:
                 self.on_first_solve = None
                 on_first_solve()
-        elif revisions.failed(attempt.failure):
-            self.actions.take_effect()
-            if self._remote:
-                self._remote.publish_config()
+        else:
+            self.on_unsolved(attempt.failure)
 
     def _follow_clock(self, moment: Moment) -> None:
         if moment.jumped_from_s is not None:
@@ -174,7 +203,7 @@ class Daemon:
         snapshot = replace(await plant.read(steady_s, self._patience_s), time_s=now_s, has_clock=is_set(now_s))
         self._observed_s = steady_s
         on_observed = partial(self._on_observed, may_plan=not jumped)
-        commands = self._controller.step(snapshot, self._site.control.period_seconds, on_observed)
+        commands = self._controller.step(snapshot, self.site.control.period_seconds, on_observed)
         orders = self._stored_orders(commands, now_s, steady_s)
         for name in self._controller.estimator.obedience.doubted:
             plant.doubt(name)
@@ -197,7 +226,7 @@ class Daemon:
             self.planning.plan_now()
             self.telemetry.hurry()
         for miss in news.misses:
-            log.warning("%s missed %.2f kWh by %s", miss.load, miss.missing_kwh, stamp(miss.closes_s, self._site.zone))
+            log.warning("%s missed %.2f kWh by %s", miss.load, miss.missing_kwh, stamp(miss.closes_s, self.site.zone))
         if not beliefs.snapshot.has_clock:
             self._may_plan = False
             return
@@ -206,7 +235,7 @@ class Daemon:
             self._saving.add(row)
         # A failed plan means the rule, which starts programs at once. The first prices are worth a short wait.
         is_starting = self._observed_s - self._started_s < _FIRST_PRICES_S
-        awaits_prices = self._site.tariff.feed and not feeds.prices and is_starting
+        awaits_prices = self.site.tariff.feed and not feeds.prices and is_starting
         self._may_plan = may_plan and (beliefs.is_grid_down or not awaits_prices)
         if self._may_plan:
             self.planning.start_if_due((self._controller.circumstances, feeds.revision))
@@ -230,27 +259,25 @@ class Daemon:
             "clock": not is_set(self._home.now_s) and "it is not set, so loads are in their safe state",
             "offload": self.planning.offload_fault,
             "remote configuration": self.actions.revisions.fault,
-            "web": self._dashboard.fault,
+            "web": self.web_fault(),
             "mqtt": self.mqtt and self.mqtt.fault,
         }
         found = self._controller.faults | self._plant.faults | self._feeds.faults
         return {name: fault for name, fault in (*found.items(), *own.items()) if fault}
 
-    async def hand_back(self) -> None:
-        notify("STOPPING=1")
-        self._clock.stop()
+    async def hand_back(self, kept: Collection[str] = (), *, stays_online: bool = False) -> None:
+        """The devices in `kept` are left as they are, for the daemon that follows."""
         self.planning.stop()
         for policy in self._home.policies:
             policy.stop()
-        levels = {} if self.dry_run else self._controller.enter_safe_state()
+        levels = {} if self.dry_run else self._controller.enter_safe_state(kept)
         self._saving.save()
-        for name, fault in (await self._plant.release(levels, self._clock.steady_s())).items():
+        for name, fault in (await self._plant.release(levels, self._clock.steady_s(), kept=kept)).items():
             if fault:
                 log.warning("%s may not have been handed back: %s", name, fault)
         self._saving.save()
-        await self._dashboard.close()
         await self._feeds.close()
         if self.mqtt:
-            self.telemetry.status("offline")
+            if not stays_online:
+                self.telemetry.status("offline")
             await self.mqtt.close()
-        log.info("stopped")

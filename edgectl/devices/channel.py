@@ -140,6 +140,14 @@ class Channel(Generic[Reading]):
         except (Unreachable, BadReading) as error:
             self._write_fault = f"cannot be commanded: {error}"
 
+    async def stop(self) -> None:
+        """Lets a write end, and gives up a read, so that neither opens a closed connection again."""
+        self._next_write = None
+        if self._reading:
+            self._reading.cancel()
+        if tasks := [task for task in (self._reading, self._writing) if task]:
+            await asyncio.wait(tasks)
+
     async def leave(self, order: Order, now_s: float, broker_wait_s: float) -> str | None:
         """Give a last order, and again until the device reads back as told. Returns the fault, if it never does."""
         self._next_write = None

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections import defaultdict
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable, Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -112,15 +112,18 @@ class Plant:
         if (channel := self._targets.get(name)) and channel.commander:
             channel.commander.doubt()
 
-    async def release(self, levels: dict[str, float], now_s: float, broker_wait_s: float = 0) -> dict[str, str | None]:
-        """Hand everything back, away or not, and close the connections. Returns each device's fault, if any."""
+    async def release(
+        self, levels: dict[str, float], now_s: float, broker_wait_s: float = 0, kept: Collection[str] = ()
+    ) -> dict[str, str | None]:
+        """Hand back all but the `kept`, away or not, and close the connections. Returns each one's fault, if any."""
         orders = dict.fromkeys(self._generators | self._batteries, RELEASE)
         orders |= self._load_orders(levels, {}, is_last=True)
-        names = [name for name in self._targets if name in orders]
+        names = [name for name in self._targets if name in orders and name not in kept]
         self._stop_retries()
         faults = await asyncio.gather(
             *(self._targets[name].leave(orders[name], now_s, broker_wait_s) for name in names)
         )
+        await asyncio.gather(*(channel.stop() for channel in self._channels.values()))
         self.close()
         return dict(zip(names, faults, strict=True))
 

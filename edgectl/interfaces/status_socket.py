@@ -25,14 +25,14 @@ log = logging.getLogger(__name__)
 
 
 @contextlib.contextmanager
-def _address(state_dir: Path) -> Iterator[str]:
+def address_in(state_dir: Path, name: str) -> Iterator[str]:
     """A socket's path is limited in length, which a way through the open folder gets round."""
-    if len(os.fsencode(state_dir / FILE_NAME)) <= _LONGEST_PATH:
-        yield str(state_dir / FILE_NAME)
+    if len(os.fsencode(state_dir / name)) <= _LONGEST_PATH:
+        yield str(state_dir / name)
         return
     folder = os.open(state_dir, os.O_RDONLY)
     try:
-        yield f"/proc/self/fd/{folder}/{FILE_NAME}"
+        yield f"/proc/self/fd/{folder}/{name}"
     finally:
         os.close(folder)
 
@@ -42,7 +42,7 @@ def _abstract_address(state_dir: Path) -> str:
     return f"\0edgectl/{folder.st_dev}/{folder.st_ino}/{FILE_NAME}"
 
 
-def _is_trusted(connection: socket.socket, state_dir: Path) -> bool:
+def is_trusted(connection: socket.socket, state_dir: Path) -> bool:
     """An abstract socket has no permissions, so each end checks the other's user."""
     user = struct.unpack("iII", connection.getsockopt(socket.SOL_SOCKET, socket.SO_PEERCRED, 12))[1]
     return user in (0, os.geteuid(), state_dir.stat().st_uid)
@@ -55,7 +55,7 @@ async def answering(state_dir: Path, status: Callable[[], dict[str, Any]]) -> As
         writer.close()
 
     def answer_if_trusted(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
-        if _is_trusted(writer.get_extra_info("socket"), state_dir):
+        if is_trusted(writer.get_extra_info("socket"), state_dir):
             answer(reader, writer)
         else:
             writer.write(_NOT_OPEN)
@@ -63,7 +63,7 @@ async def answering(state_dir: Path, status: Callable[[], dict[str, Any]]) -> As
 
     server = None
     try:
-        with _address(state_dir) as address:
+        with address_in(state_dir, FILE_NAME) as address:
             server = await asyncio.start_unix_server(answer, address)
     except OSError as error:
         with contextlib.suppress(OSError):
@@ -90,11 +90,11 @@ def has_daemon(state_dir: Path) -> bool:
 
 def _connect(connection: socket.socket, state_dir: Path) -> None:
     try:
-        with _address(state_dir) as address:
+        with address_in(state_dir, FILE_NAME) as address:
             connection.connect(address)
     except (FileNotFoundError, ConnectionRefusedError):
         connection.connect(_abstract_address(state_dir))
-        if not _is_trusted(connection, state_dir):
+        if not is_trusted(connection, state_dir):
             raise PermissionError from None
 
 

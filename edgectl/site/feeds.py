@@ -97,6 +97,14 @@ _WEATHER_KEYS: dict[str, _Keys] = {
 }
 
 
+def token_variable(provider: str) -> str:
+    """The variable of the environment from which this service would get its token, if it takes one."""
+    for keys, variable in ((_PRICE_KEYS, "EDGECTL_PRICE_TOKEN"), (_WEATHER_KEYS, "EDGECTL_WEATHER_TOKEN")):
+        if "token_file" in keys.get(provider, ()):
+            return variable
+    return ""
+
+
 class PriceFeed(Table, frozen=True, kw_only=True):
     provider: Annotated[str, Meta(extra_json_schema={"enum": [*_PRICE_KEYS]}), Key("Provider", "The service.")]
     url: Annotated[str, Key("Address", "Replaces the service's https://host, for a mirror or proxy.")] = ""

@@ -1,12 +1,12 @@
-"""Remote changes to a site: checks which keys they touch, and applies them on top of the site file."""
+"""Remote changes to a site: checks which keys they touch, and applies them on top of the owner's settings."""
 
-import copy
 import difflib
 from collections.abc import Iterator
 from typing import Any
 
 import msgspec
 
+from edgectl.site.changes import Change, Document, applied, table_in, value_at
 from edgectl.site.fields import REMOTE, Table, declared_keys
 from edgectl.site.reader import BadKey, to_document, to_site
 from edgectl.site.schema import ASSET_TABLES, Site
@@ -16,19 +16,7 @@ _MOST_GROWTH = 4  # of the planning problem, so that no patch can exhaust the me
 _PRIVATE = ("username", "series")
 
 
-class Change(msgspec.Struct, frozen=True):
-    table: str
-    asset: str  # empty in a table that stands alone
-    key: str
-    value: Any  # None: its default
-    replaced: Any  # what the file said then
-
-    @property
-    def place(self) -> tuple[str, str, str]:
-        return self.table, self.asset, self.key
-
-
-def plain(site: Site) -> dict[str, Any]:
+def plain(site: Site) -> Document:
     """The site in JSON's types."""
     return dict(msgspec.json.decode(msgspec.json.encode(to_document(site))))
 
@@ -41,13 +29,6 @@ def without_secrets(value: Any) -> Any:
     return {key: without_secrets(x) for key, x in value.items() if key not in _PRIVATE and not key.endswith("_file")}
 
 
-def _table(document: dict[str, Any], table: str, asset: str) -> dict[str, Any] | None:
-    if table in ASSET_TABLES:
-        return next((entry for entry in document.get(table, ()) if entry["name"] == asset), None)
-    found: dict[str, Any] = document.setdefault(table, {})
-    return found
-
-
 def remote_keys(file: Site, table: str, asset: str = "") -> list[str]:
     """The keys that a table, or one asset in it, declares as remote. A table that is turned off has none."""
     found = getattr(file, table) if table in file.__struct_fields__ else None
@@ -55,6 +36,13 @@ def remote_keys(file: Site, table: str, asset: str = "") -> list[str]:
         found = next(one for one in getattr(file, table) if one.name == asset)
     keys = declared_keys(type(found)) if isinstance(found, Table) else {}
     return [name for name, key in keys.items() if key.changed_by == REMOTE]
+
+
+def is_remote(site: Site, change: Change) -> bool:
+    """True if it is to a key that this site has, and that may be changed remotely."""
+    if change.table in ASSET_TABLES and all(one.name != change.asset for one in getattr(site, change.table)):
+        return False
+    return change.key in remote_keys(site, change.table, change.asset)
 
 
 def changes_in(patch: object, file: Site) -> list[Change]:
@@ -68,7 +56,7 @@ def changes_in(patch: object, file: Site) -> list[Change]:
             raise BadKey(path, f"it is not a key that can be changed remotely. {cure}")
         if isinstance(value, list) and len(value) > MAX_ENTRIES:
             raise BadKey(path, f"it has more than {MAX_ENTRIES} entries. Send fewer")
-        changes.append(Change(table, asset, key, value, (_table(document, table, asset) or {}).get(key)))
+        changes.append(Change(table, asset, key, value, value_at(document, table, asset, key)))
     return changes
 
 
@@ -79,10 +67,10 @@ def paths_in(patch: object) -> list[str]:
     return [path for key, x in patch.items() for path in [f"{key}.{inner}" for inner in paths_in(x)] or [key]]
 
 
-def _leaves(patch: object, document: dict[str, Any]) -> Iterator[tuple[str, str, str, Any]]:
+def _leaves(patch: object, document: Document) -> Iterator[tuple[str, str, str, Any]]:
     for table, body in _entries("patch", patch):
         for asset, keys in _entries(table, body) if table in ASSET_TABLES else [("", body)]:
-            if table in ASSET_TABLES and _table(document, table, asset) is None:
+            if table in ASSET_TABLES and table_in(document, table, asset) is None:
                 names = ", ".join(entry["name"] for entry in document.get(table, ())) or "none"
                 raise BadKey(
                     f"{table}.{asset}", f"there is no such asset, and only the file can add one. It has {names}"
@@ -96,26 +84,13 @@ def _entries(path: str, table: object) -> list[tuple[str, Any]]:
     return list(table.items())
 
 
-def still_standing(changes: list[Change], file: Site) -> list[Change]:
-    """The changes whose keys have not been edited in the file since. For the others, the file applies again."""
-    document = plain(file)
-    tables = [_table(document, change.table, change.asset) for change in changes]
-    return [x for x, table in zip(changes, tables, strict=True) if table is not None and table.get(x.key) == x.replaced]
-
-
 def patched(file: Site, changes: list[Change]) -> Site:
     """The site with the changes applied, validated as a whole."""
-    document = plain(file)
-    for change in changes:
-        table = _table(document, change.table, change.asset)
-        assert table is not None
-        table[change.key] = copy.deepcopy(change.value)
-        if change.value is None:
-            del table[change.key]
+    document = applied(plain(file), changes)
     try:
         site = to_site(document, wired=True)
     except BadKey as error:
-        raise _by_name(error, document) from None
+        raise by_name(error, document) from None
     if site.horizon_slots * site.planner.scenarios > _MOST_GROWTH * file.horizon_slots * max(file.planner.scenarios, 4):
         raise BadKey(
             "planner", f"this is over {_MOST_GROWTH} times the work of the file's settings. Edit the site file"
@@ -128,15 +103,19 @@ def patched(file: Site, changes: list[Change]) -> Site:
 
 def check_loads(before: Site, after: Site) -> None:
     """Raises BadKey for a new change that a load refuses."""
-    for old, new in zip(before.load, after.load, strict=True):
-        if fault := new.change_fault(old):
+    known = {(load.name, load.kind): load for load in before.load}
+    for new in after.load:
+        if (old := known.get((new.name, new.kind))) and (fault := new.change_fault(old)):
             raise BadKey(f"load.{new.name}", fault)
 
 
-def _by_name(error: BadKey, document: dict[str, Any]) -> BadKey:
+def by_name(error: BadKey, document: Document) -> BadKey:
     """The same error with the asset's name in place of its index, which a sender does not know."""
     table, bracket, rest = error.key.partition("[")
     index, _, rest = rest.partition("]")
     if not bracket or table not in ASSET_TABLES:
         return error
-    return BadKey(f"{table}.{document[table][int(index)]['name']}{rest}", error.message)
+    entries = document.get(table, ())
+    if int(index) >= len(entries) or not isinstance(entry := entries[int(index)], dict) or "name" not in entry:
+        return error
+    return BadKey(f"{table}.{entry['name']}{rest}", error.message)

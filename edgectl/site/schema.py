@@ -144,6 +144,7 @@ class Planner(Table, frozen=True, kw_only=True):
 
 class Control(Table, frozen=True, kw_only=True):
     period_seconds: Annotated[float, Meta(ge=0.1, le=60), Key("Cycle time", "How often devices are read.")] = 2
+    dry_run: Annotated[bool, Key("Dry run", "Read and plan, but write to no device.")] = False
 
 
 class Weather(Table, frozen=True, kw_only=True):

@@ -9,7 +9,7 @@ import pytest
 
 from edgectl.cli import commission as command
 from edgectl.cli.main import main
-from edgectl.daemon import start
+from edgectl.daemon import assembly, start
 from edgectl.daemon.release import release
 from edgectl.site.commissioned import FILE_NAME, Finding, Record, read_record
 from edgectl.site.patch import patched
@@ -145,11 +145,10 @@ class Started(Exception):
 
 
 def site_of_daemon(home, monkeypatch):
-    def daemon(site, store, *_, **__):
-        store.close()
+    def daemon(site, *_, **__):
         raise Started(site)
 
-    monkeypatch.setattr(start, "Daemon", daemon)
+    monkeypatch.setattr(assembly, "Daemon", daemon)
     monkeypatch.setattr(start.heap, "keep_small", lambda: None)
     with pytest.raises(Started) as started:
         home.run(start.serve(home.site_file, home.state_dir, dry_run=False))

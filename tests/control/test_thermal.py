@@ -64,7 +64,7 @@ def test_a_remote_draw_that_the_tank_cannot_give_is_refused_but_a_stored_one_ope
     with pytest.raises(BadKey, match=r"load\.tank.*80 kWh.*litres"):
         revisions.apply("a", {"load": {"tank": LITRES}})
     revisions.apply("b", {"load": {"tank": {"draw": [{"window": "07:00-09:00", "energy_kwh": 7.25}]}}})
-    (tmp_path / "remote.json").write_text((tmp_path / "remote.json").read_text().replace("7.25", "80"))
+    (tmp_path / "settings.json").write_text((tmp_path / "settings.json").read_text().replace("7.25", "80"))
     stored = Revisions(make_site(load=[TANK | device("tasmota", "a")], **wired), tmp_path)
     stored.apply("c", {"load": {"tank": {"priority": 1}}})
     assert stored.site.load[0].draw[0].energy_kwh == 80

@@ -7,7 +7,8 @@ from edgectl.base.errors import InputError
 from edgectl.control.workload import check_change
 from edgectl.site.patch import plain, remote_keys
 from edgectl.site.reader import BadKey, read_site
-from edgectl.site.revisions import FILE_NAMES, Revisions
+from edgectl.site.revisions import Revisions
+from edgectl.site.settings_file import FILE_NAMES, RELEASED_NAMES
 from tests.benches import device
 from tests.homes import BATTERY, DISHWASHER, EXAMPLES, HEATER, ROOM, at, make_site
 
@@ -47,12 +48,13 @@ def heater(**keys):
 
 
 def test_format_1_opens_whole(tmp_path):
-    (tmp_path / FILE_NAMES[0]).write_text(FORMAT_1)
+    (tmp_path / RELEASED_NAMES[0]).write_text(FORMAT_1)
     revisions = Revisions(home(), tmp_path)
     assert (revisions.site.load[0].energy_kwh, revisions.made_by("a"), revisions.fault) == (5, 3, "")
     revisions.roll_back("b", 2)
     assert revisions.site.load[0].energy_kwh == 3
-    (tmp_path / FILE_NAMES[0]).write_text('{"version": 2}')
+    assert (tmp_path / RELEASED_NAMES[0]).read_text() == FORMAT_1  # for a return to that release
+    (tmp_path / FILE_NAMES[0]).write_text('{"version": 3}')
     with pytest.raises(InputError, match="Upgrade"):
         Revisions(home(), tmp_path)
 
@@ -129,10 +131,10 @@ def test_a_damaged_file_is_kept_aside_and_the_backup_applies(tmp_path):
     (tmp_path / FILE_NAMES[0]).write_text("{")
     revisions = Revisions(home(), tmp_path)
     assert revisions.site.load[0].energy_kwh == 5 and "backup applies" in revisions.fault
-    assert [path.read_text() for path in tmp_path.glob("remote.damaged-*")] == ["{"]
+    assert [path.read_text() for path in tmp_path.glob("settings.damaged-*")] == ["{"]
     for name in FILE_NAMES:
         (tmp_path / name).write_bytes(bytes(50))
-    assert "Remote changes are lost" in Revisions(home(), tmp_path).fault
+    assert "The stored settings are lost" in Revisions(home(), tmp_path).fault
 
 
 def test_a_patch_that_cannot_be_stored_is_refused(tmp_path):

@@ -46,6 +46,6 @@ def test_status_works_on_a_read_only_state_folder(folder, read_only):
 
 
 def test_the_daemon_of_a_read_only_folder_tells_a_stranger_nothing(tmp_path, read_only, monkeypatch):
-    monkeypatch.setattr(status_socket, "_is_trusted", lambda end, _: isinstance(end, socket.socket))  # the asking end
+    monkeypatch.setattr(status_socket, "is_trusted", lambda end, _: isinstance(end, socket.socket))  # the asking end
     with pytest.raises(RunError, match="not open to this user"):
         asked(tmp_path)

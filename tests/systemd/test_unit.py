@@ -31,7 +31,7 @@ def test_it_is_watched_released_and_restarted_for_ever():
     assert (values("Type"), values("Restart"), values("StartLimitIntervalSec")) == (["notify"], ["always"], ["0"])
     assert not values("RestartPreventExitStatus")
     assert 60 < int(*values("WatchdogSec")) < 180  # between the longest period and the devices' own timers
-    assert values("ExecStopPost") == ["/opt/edgectl/bin/edgectl", "release", "/etc/edgectl/site.toml"]
+    assert values("ExecStopPost") == ["/opt/edgectl/bin/edgectl", "release", "--if-present", "/etc/edgectl/site.toml"]
 
 
 def test_it_waits_for_nothing_that_a_home_may_lack():

@@ -21,12 +21,17 @@ _BROKER_PATIENCE_S = 60
 class BenchClock:
     is_real = False
 
-    def __init__(self, mqtt: MqttLink | None) -> None:
-        self._mqtt, self._steady_s, self._error_s = mqtt, 0.0, 0.0
+    def __init__(self, mqtt: MqttLink | None = None) -> None:
+        self._steady_s, self._error_s = 0.0, 0.0
         self._job: tuple[SlotTrigger, Callable[[], None]] | None = None
         self._due: datetime | None = None
         self._echo_topic, self._echoes_sent, self._echoed = f"edgectl-bench/{uuid.uuid4().hex}", 0, asyncio.Event()
         self.until_idle: Callable[[], Awaitable[None]] | None = None
+        self.use(mqtt)
+
+    def use(self, mqtt: MqttLink | None) -> None:
+        """The link whose messages must have arrived before time moves on."""
+        self._mqtt = mqtt
         if mqtt:
             mqtt.subscribe(self._echo_topic, self._on_echo)
 
