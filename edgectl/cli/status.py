@@ -7,14 +7,9 @@ from typing import Any
 from edgectl.base.terminal import escaped
 from edgectl.cli.output import add_output, print_json, print_table
 from edgectl.cli.state_dir import add_state_dir, find_state_dir
+from edgectl.control.outline import in_words
+from edgectl.interfaces.owner_texts import text
 from edgectl.interfaces.status_socket import ask, has_daemon
-
-_MODES = {
-    "plan": "following its plan",
-    "last plan": "following an earlier plan",
-    "rule": "on self-consumption, with no plan",
-    "starting": "waiting for its first plan",
-}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -27,8 +22,13 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print_json(status)
         return
-    dry_run = ", in a dry run" if status["dry_run"] else ""
-    print(f"{status['site']} at {status['time'][:19].replace('T', ' ')}: {_MODES[status['mode']]}{dry_run}\n")
+    if status.get("needs_setup"):
+        print(f"Not controlling: no home is set up yet. Open the page on {status['listen']}.")
+        print("`edgectl password` prints a new one-time code for it.")
+        if status["fault"]:
+            print(escaped(f"Fault: {status['fault']}"))
+        return
+    print(f"{status['site']} at {status['time'][:19].replace('T', ' ')}: {_first_line(status)}\n")
     if outage := status.get("outage"):
         now = "It is back; loads return once it is stable" if outage["grid_back"] else "Loads are served by priority"
         print(f"The grid went down at {outage['since'][:16].replace('T', ' ')}. {now}.\n")
@@ -37,6 +37,8 @@ def run(arguments: argparse.Namespace) -> None:
         heard = "heard" if community["coordinator_heard"] else "not heard"
         allowed = f"the home may import {community['allowance_kw']:.2f} kW, {source}"
         print(f"In {community['name']} {allowed}. The coordinator is {heard}.\n")
+    if outline := status.get("outline"):
+        print(*(escaped(in_words(line, status["currency"])) for line in outline), sep="\n", end="\n\n")
     if bill := list(_bill(status)):
         print("\n".join(bill), end="\n\n")
     if rows := [[name, sees, does, status["reasons"].get(name, "")] for name, sees, does in _rows(status)]:
@@ -48,8 +50,17 @@ def run(arguments: argparse.Namespace) -> None:
         print(escaped(f"Warning: {sentence}."))
     for name, fault in status["faults"].items():
         print(escaped(f"Fault of {name}: {fault}"))
+        if advice := status.get("advice", {}).get(name):
+            print(escaped(f"  What to do: {advice['text']}"))
     if not status["faults"]:
         print("No faults.")
+
+
+def _first_line(status: dict[str, Any]) -> str:
+    condition = status.get("condition") or status["mode"].replace(" ", "_")  # an older daemon has only the mode
+    line = text("en", f"condition.{condition}")
+    dry_run = ", in a dry run" if status["dry_run"] and condition != "dry_run" else ""
+    return f"{line[0].lower()}{line[1:]}{dry_run}"
 
 
 def _bill(status: dict[str, Any]) -> Iterator[str]:

@@ -5,10 +5,11 @@ from typing import Any
 from edgectl.base.errors import InputError
 from edgectl.interfaces.actions import Actions
 from edgectl.interfaces.settings import Settings
+from edgectl.interfaces.web.home import is_stalled
 from edgectl.site.revisions import NO_SITE
 
 PAUSED = "control is paused for another job. Try again when that has ended."
-_WHILE_PAUSED = ("site", "status", "plan")  # they neither change the state nor need the store
+_WHILE_PAUSED = ("site", "plan")  # they neither change the state nor need the store
 
 
 class Present:
@@ -26,6 +27,14 @@ class Present:
     def seconds_since_cycle(self) -> float:
         """A loop that is not meant to run has not stalled."""
         return self.actions.seconds_since_cycle() if self.actions and not self.is_paused else 0
+
+    def status(self) -> dict[str, Any]:
+        """A loop that does not run cannot say so itself."""
+        if not self.actions:
+            raise InputError(NO_SITE)
+        if self.is_paused or is_stalled(self.actions):
+            return self.actions.status() | {"condition": "interrupted" if self.is_paused else "stalled"}
+        return self.actions.status()
 
     def __getattr__(self, name: str) -> Any:
         if not self.actions:

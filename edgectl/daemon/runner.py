@@ -54,7 +54,7 @@ class Runner:
 
     def status(self) -> dict[str, Any]:
         if self.present.actions:
-            return self.present.actions.status()
+            return self.present.status()
         return {"needs_setup": True, "listen": self._set_up.listen, "fault": self.revisions.fault or None}
 
     async def run(self) -> None:

@@ -214,7 +214,7 @@ class Daemon:
         if not self._may_plan:
             self.actions.revisions.not_tried()
         self.telemetry.stored_totals = self._saving.totals
-        self.telemetry.state(self._faults())
+        self.telemetry.state(self._faults(), plant.faults)
         return commands.hold_s
 
     def _on_observed(self, news: News, *, may_plan: bool) -> None:

@@ -11,6 +11,8 @@ from edgectl.control.controller import Controller
 from edgectl.control.ledger import TOTALS, Ledger
 from edgectl.control.outlook import estimated_prices
 from edgectl.devices.transports.mqtt.link import MqttLink
+from edgectl.interfaces.advice import advice
+from edgectl.interfaces.condition import condition
 from edgectl.interfaces.mqtt.discovery import Announced, discovery
 from edgectl.interfaces.status import status
 from edgectl.site.effects import without_effect
@@ -27,6 +29,7 @@ class Telemetry:
         self._controller, self._ledger, self._mqtt = controller, ledger, mqtt
         self._devices, self._dry_run = devices, dry_run
         self._faults: dict[str, str] = {}
+        self._link_faults: dict[str, str] = {}
         self._state_s = -math.inf
         self.last_plan: dict[str, Any] | None = None
         self.revision = 0
@@ -83,7 +86,9 @@ class Telemetry:
         """The next state is published however soon it comes."""
         self._state_s = -math.inf
 
-    def state(self, faults: dict[str, str]) -> None:
+    def state(self, faults: dict[str, str], link_faults: dict[str, str]) -> None:
+        """`link_faults` are those of the faults that come from reading or commanding a device."""
+        self._link_faults = link_faults
         for name in faults.keys() - self._faults.keys():
             log.warning("%s: %s", name, faults[name])
         for name in self._faults.keys() - faults.keys():
@@ -106,6 +111,8 @@ class Telemetry:
     def report(self) -> dict[str, Any]:
         reasons = self.last_plan["slots"][0]["reasons"] if self.last_plan else {}
         own = {"dry_run": self._dry_run, "revision": self.revision, "devices": self._devices, "faults": self._faults}
+        own["condition"] = condition(self._controller, self._faults, self._link_faults, dry_run=self._dry_run)
+        own["advice"] = advice(self._controller.home.site, self._faults, self._link_faults)
         own["stored_totals"] = {name: round(self.stored_totals.get(name, 0), 4) for name in TOTALS}
         own |= self._ahead()
         return status(self._controller, self._ledger, reasons) | own | {"without_effect": self.without_effect()}

@@ -65,6 +65,7 @@ class Identity(Table, frozen=True, kw_only=True):
     latitude: Annotated[_Latitude | None, Key("Latitude", "North is positive. PV forecasts use it.", unit="°")] = None
     longitude: Annotated[_Longitude | None, Key("Longitude", "East is positive. For a weather feed.", unit="°")] = None
     country: Annotated[str, Key("Country", 'For its grid code, like "GB". Else the time zone tells it.')] = ""
+    language: Annotated[Literal["en", "de"], Key("Language", "Of notifications, and of the advice on faults.")] = "en"
 
     def __post_init__(self) -> None:
         if self.country and not (len(self.country) == 2 and self.country.isascii() and self.country.isalpha()):
