@@ -8,7 +8,8 @@ from pathlib import Path
 from edgectl.cli.site_in_force import add_if_present, add_site_or_stored
 from edgectl.cli.state_dir import own_state_dir
 from edgectl.daemon.in_force import if_present
-from edgectl.daemon.start import SET_UP_LISTEN, serve
+from edgectl.daemon.runner import SET_UP_LISTEN
+from edgectl.daemon.start import serve
 from edgectl.site.fields import WrongValue
 from edgectl.site.web import Web
 
@@ -20,9 +21,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--listen",
         type=_address,
-        default=SET_UP_LISTEN,
         metavar="HOST:PORT",
-        help=f"where the set-up is served while there is no site (default: {SET_UP_LISTEN})",
+        help=f"serve the page here, whatever the site says (with no site: {SET_UP_LISTEN})",
     )
     parser.add_argument("--bench-clock", type=Path, help=argparse.SUPPRESS)  # internal to `edgectl hil`
 

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import os
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -15,6 +16,20 @@ if TYPE_CHECKING:
 _RETRY_S = 60
 
 log = logging.getLogger(__name__)
+
+
+def offer_code(web: Web, state_dir: Path) -> None:
+    """Logs a one-time code if the owner has no way to sign in yet."""
+    from edgectl.interfaces.web import credentials
+    from edgectl.interfaces.web.access import INGRESS_VARIABLE, TOKEN_VARIABLE
+
+    if web.token_file or os.environ.get(TOKEN_VARIABLE) or os.environ.get(INGRESS_VARIABLE):
+        return
+    if not (credentials.has_password(state_dir) or credentials.has_code(state_dir)):
+        try:
+            log.info("the page's one-time code is %s", credentials.new_code(state_dir))
+        except InputError as error:
+            log.warning("%s", error)
 
 
 class DashboardKeeper:
@@ -31,13 +46,10 @@ class DashboardKeeper:
             self.web, self._tried_s, self.fault = web, -math.inf, None
 
     def serve_set_up(self, web: Web, fault: str) -> None:
-        from edgectl.interfaces.web import credentials
-
         if fault:
             log.warning("%s", fault)
         log.info("there is no site yet: set it up on the page at %s", web.listen)
-        if not credentials.has_password(self._state_dir) and not credentials.has_code(self._state_dir):
-            log.info("its one-time code is %s", credentials.new_code(self._state_dir))
+        offer_code(web, self._state_dir)
         self.serve(web)
 
     async def keep_up(self, steady_s: float) -> None:

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 from edgectl.base.errors import InputError, RunError
 from edgectl.daemon import handover
-from edgectl.daemon.assembly import Assembly
+from edgectl.daemon.assembly import Assembly, served_on
 from edgectl.daemon.dashboard import DashboardKeeper
 from edgectl.daemon.present import PAUSED, Present
 from edgectl.daemon.service import Daemon
@@ -19,10 +19,12 @@ from edgectl.daemon.time.clock import Clock
 from edgectl.interfaces.settings import Settings
 from edgectl.site.changes import Document
 from edgectl.site.layers import Layers
+from edgectl.site.reader import BadKey
 from edgectl.site.revisions import Revisions
 from edgectl.site.schema import Site
 from edgectl.site.web import Web
 
+SET_UP_LISTEN = "0.0.0.0:8080"
 _IDLE_PERIOD_S = 5
 
 _Result = TypeVar("_Result")
@@ -33,10 +35,10 @@ log = logging.getLogger(__name__)
 class Runner:
     """It is the `Host` of the settings."""
 
-    def __init__(self, path: Path | None, state_dir: Path, clock: Clock, set_up: Web, *, dry_run: bool) -> None:
-        """`set_up` is where the page is served while there is no site."""
-        self._path, self.state_dir, self._clock, self._set_up, self._dry_run = path, state_dir, clock, set_up, dry_run
-        self._assembly = Assembly(path, state_dir, "start", clock.now_s)
+    def __init__(self, path: Path | None, state_dir: Path, clock: Clock, *, dry_run: bool, listen: str | None) -> None:
+        self._path, self.state_dir, self._clock, self._dry_run, self._listen = path, state_dir, clock, dry_run, listen
+        self._set_up = Web(listen=listen or SET_UP_LISTEN)
+        self._assembly = Assembly(path, state_dir, "start", clock.now_s, listen)
         self._daemon: Daemon | None = None
         self.present = Present(Settings(self))
         self._dashboard = DashboardKeeper(self.present, state_dir)
@@ -48,6 +50,11 @@ class Runner:
     @property
     def revisions(self) -> Revisions:
         return self._assembly.revisions
+
+    @property
+    def forced(self) -> dict[str, Any]:
+        flags = {"control.dry_run": self._dry_run, "web.listen": self._listen}
+        return {path: value for path, value in flags.items() if value}
 
     def document(self) -> Document:
         return self.revisions.layers.document or {"web": {"listen": self._set_up.listen}}
@@ -133,7 +140,11 @@ class Runner:
     async def try_out(self, site: Site) -> None:
         from edgectl.daemon.try_out import try_address, try_out
 
-        await try_out(site, self.revisions.layers.site, self.state_dir)
+        before = self.revisions.layers.site
+        if self._listen and site.web and before and site.web.listen not in (self._listen, (before.web or Web()).listen):
+            raise BadKey("web.listen", "the daemon was started with --listen, which wins. Change it there")
+        site = served_on(self._listen, site)
+        await try_out(site, before and served_on(self._listen, before), self.state_dir)
         if site.web and site.web != self._dashboard.web:
             await try_address(site.web, self._dashboard.web)
 
@@ -228,7 +239,7 @@ class Runner:
             self._assembly.store.close()
             async with keeping_alive():
                 await asyncio.wait([done := asyncio.ensure_future(job())])
-            self._assembly = Assembly(self._path, self.state_dir, "edit", self._clock.now_s)
+            self._assembly = Assembly(self._path, self.state_dir, "edit", self._clock.now_s, self._listen)
             if not self._is_ending:
                 await self._start()
             self.present.is_paused, self._job_stop = False, None

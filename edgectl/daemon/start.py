@@ -12,22 +12,20 @@ from edgectl.daemon.time.clock import RealClock
 from edgectl.interfaces.settings_socket import taking_commands
 from edgectl.interfaces.status_socket import answering
 from edgectl.site.commissioned import read_record
-from edgectl.site.web import Web
 
-SET_UP_LISTEN = "0.0.0.0:8080"
 _CANCEL_AGAIN_S = 0.2
 
 
 async def serve(
-    path: Path | None, state_dir: Path, *, dry_run: bool, listen: str = SET_UP_LISTEN, bench_socket: Path | None = None
+    path: Path | None, state_dir: Path, *, dry_run: bool, listen: str | None = None, bench_socket: Path | None = None
 ) -> None:
-    """Runs until SIGTERM or SIGINT. While there is no site, the page is served on `listen`."""
+    """Runs until SIGTERM or SIGINT. `listen` takes the place of the site's web.listen."""
     heap.keep_small()
     site = in_force.read(path, state_dir).revisions.layers.site  # a bad site file is refused before anything is made
     if site and read_record(state_dir)[0].unreleased and not dry_run:
         await end_trials(site, state_dir)
     bench = BenchClock() if bench_socket else None
-    runner = Runner(path, state_dir, bench or RealClock(), Web(listen=listen), dry_run=dry_run)
+    runner = Runner(path, state_dir, bench or RealClock(), dry_run=dry_run, listen=listen)
     if bench and bench_socket:
         await bench.connect(bench_socket)
         bench.until_idle = runner.until_idle

@@ -23,6 +23,7 @@ class _NoDaemon:
 
     def __init__(self, state_dir: Path, use: Use) -> None:
         self.state_dir, self.revisions = state_dir, in_force.read(None, state_dir, use).revisions
+        self.forced: dict[str, Any] = {}
 
     def document(self) -> Document:
         return self.revisions.layers.document

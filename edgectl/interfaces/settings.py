@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import logging
 from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
 from typing import Any, Protocol
@@ -15,10 +16,12 @@ from edgectl.site.changes import Document, applied, differences, still_standing
 from edgectl.site.consistency import warnings
 from edgectl.site.layers import Layers
 from edgectl.site.reader import BadKey, to_document, to_site
-from edgectl.site.revisions import Revisions
+from edgectl.site.revisions import BY_DAEMON, Revisions
 from edgectl.site.schema import Site
 
 Guard = Callable[[Site], None]  # a door's own check, which raises BadKey
+
+log = logging.getLogger(__name__)
 
 
 class Stale(InputError):
@@ -33,6 +36,10 @@ class Host(Protocol):
 
     @property
     def state_dir(self) -> Path: ...
+
+    @property
+    def forced(self) -> dict[str, Any]:
+        """The values that flags of the daemon set, whatever the site says. By path."""
 
     def document(self) -> Document:
         """The configuration in force. With no site, it has the page's address."""
@@ -52,6 +59,7 @@ class Settings:
     def __init__(self, host: Host) -> None:
         self._host, self.state_dir = host, host.state_dir
         self._checking = asyncio.Lock()  # one at a time, so that editors cannot use up memory or processor
+        self._unconfirmed: asyncio.Task[None] | None = None
 
     @property
     def revisions(self) -> Revisions:
@@ -60,6 +68,10 @@ class Settings:
     @property
     def number(self) -> int:
         return self.revisions.number
+
+    @property
+    def forced(self) -> dict[str, Any]:
+        return self._host.forced
 
     def document(self) -> Document:
         """The whole configuration in force. It names the files of secrets, and holds none."""
@@ -133,6 +145,24 @@ class Settings:
         except BadKey as error:
             raise patch.by_name(error, document) from None
 
+    def undo_unless_confirmed(self, number: int, seconds: float) -> None:
+        """For a revision that moves the page, and may leave the owner outside."""
+
+        async def wait_and_undo() -> None:
+            await asyncio.sleep(seconds)
+            try:
+                await self.undo(number, by=BY_DAEMON, may_name_files=True)
+                self.revisions.fault = f"revision {number} is undone, as nobody opened the page at its new address"
+            except (InputError, BadKey) as error:
+                log.warning("nobody opened the page at its new address, which cannot be undone: %s", error)
+
+        self.confirm()
+        self._unconfirmed = asyncio.create_task(wait_and_undo())
+
+    def confirm(self) -> None:
+        if self._unconfirmed:
+            self._unconfirmed.cancel()
+
     def _before(self, number: int) -> Document:
         document = self.document()
         for one in reversed(self.revisions.kept):
@@ -162,7 +192,7 @@ class Settings:
                     self._need_current(revision)
                     self.revisions.commit(layers, by, note)
 
-                if differences(self.revisions.layers.document, layers.document) or self.revisions.fault:
+                if differences(self.revisions.layers.document, layers.document):
                     await self._host.take_up(layers, commit)
             return self.number
 
