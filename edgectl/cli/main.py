@@ -20,7 +20,7 @@ _JOBS = {
     "Try it": ("demo", "savings", "data", "examples"),
     "Set up and run a home": (
         *("probe", "init", "check", "commission", "schema"),
-        *("seed", "run", "password", "status", "settings", "remote", "release"),
+        *("seed", "run", "password", "status", "why", "settings", "remote", "release"),
     ),
     "Plan and test": ("plan", "backtest", "hil", "serve"),
     "Decide what to buy": ("size storage", "size loads", "size invest"),

@@ -1,14 +1,16 @@
-"""Plan the cheapest schedule over a series of load, PV and prices."""
+"""Plan the cheapest schedule over a series of load, PV and prices, or from now on by the live feeds."""
 
 import argparse
 import logging
 from collections import Counter
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from edgectl.base.errors import InputError
-from edgectl.cli.output import add_output, add_site, format_table, show
+from edgectl.base.terminal import escaped
+from edgectl.cli.output import add_output, format_table, show
+from edgectl.cli.site_in_force import add_site_or_stored, read_in_force
 from edgectl.planner.plan import Plan
 from edgectl.planner.problem import Problem
 from edgectl.planner.solve import solve
@@ -24,9 +26,17 @@ _MAX_ACTIONS = 40
 log = logging.getLogger(__name__)
 
 
+class _Task(NamedTuple):
+    site: Site
+    problem: Problem
+    scenario_names: list[str]
+    estimated: list[bool]  # whether each slot's price is; empty for a series
+
+
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_site(parser)
-    parser.add_argument("--series", type=Path, required=True, metavar="FILE", help="the horizon, as CSV")
+    add_site_or_stored(parser)
+    about = "the horizon, as CSV (default: from now on, by the feeds and the history of the state folder)"
+    parser.add_argument("--series", type=Path, metavar="FILE", help=about)
     add_output(parser)
     add = parser.add_argument_group("offloading").add_argument
     add("--offload", metavar="URL", help="solve at this `edgectl serve`")
@@ -37,19 +47,40 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from edgectl.control.offline import problem_from_file
+    from edgectl.control.outline import in_words
     from edgectl.control.summary import summarise
 
-    site = read_site(arguments.site)
+    site, problem, names, estimated = _from_series(arguments) if arguments.series else _from_now(arguments)
     offload = _offload(arguments, site)
-    scenarios = read_scenarios(arguments.series, site.zone, site.slot_s, site.load_columns)
-    problem = problem_from_file(site, arguments.series, scenarios)
     plan = _solve_remotely(problem, offload) if offload else solve(problem)
-    answer = summarise(site, problem, plan, [scenario.name for scenario in scenarios])
+    answer = summarise(site, problem, plan, names)
+    for slot, is_estimated in zip(answer["slots"], estimated, strict=False):
+        slot["price_estimated"] = is_estimated
+    outline = "\n".join(escaped(in_words(line, site.tariff.currency)) for line in answer["outline"])
     actions = _actions(answer, problem.hours)
     listed = format_table(actions, "<><><", _MAX_ACTIONS) if len(actions) > 1 else ""
     totals = format_table(_totals(answer, site.tariff.currency), "<<")
-    show(arguments, answer, listed, totals, page=lambda: plan_page(site, problem, plan, answer, actions))
+    show(arguments, answer, outline, listed, totals, page=lambda: plan_page(site, problem, plan, answer, actions))
+
+
+def _from_series(arguments: argparse.Namespace) -> _Task:
+    """A site file that is named counts as it is written, unless a state folder is named too."""
+    from edgectl.control.offline import problem_from_file
+
+    site = read_site(arguments.site) if arguments.site and not arguments.state_dir else read_in_force(arguments)[0]
+    scenarios = read_scenarios(arguments.series, site.zone, site.slot_s, site.load_columns)
+    return _Task(site, problem_from_file(site, arguments.series, scenarios), [one.name for one in scenarios], [])
+
+
+def _from_now(arguments: argparse.Namespace) -> _Task:
+    from edgectl.control.outlook import estimated_prices
+    from edgectl.daemon.from_folder import controller_now
+
+    site, folder = read_in_force(arguments)
+    controller = controller_now(site := site.as_wired(), folder)
+    problem, forecaster = controller.problem(), controller.forecaster
+    estimated = estimated_prices(site, forecaster.feeds.prices, problem.start_s, problem.slots)
+    return _Task(site, problem, forecaster.scenario_names, estimated.tolist())
 
 
 def _offload(arguments: argparse.Namespace, site: Site) -> Offload | None:

@@ -9,10 +9,10 @@ from msgspec import structs
 
 from edgectl.base.clock import DAY_S, is_set, slot_start_s
 from edgectl.control.estimator import Estimator
-from edgectl.control.forecaster import Feeds, Forecaster
+from edgectl.control.forecaster import OPEN_SLOT, Feeds, Forecaster
 from edgectl.control.ladder import Ladder
 from edgectl.control.problem import build_problem
-from edgectl.control.recorder import Row
+from edgectl.control.recorder import OpenSlot, Row
 from edgectl.control.regulator import regulate
 from edgectl.core.asset import Miss
 from edgectl.core.guide import Guide
@@ -43,7 +43,7 @@ class Controller:
         """In a dry run its commands do not count as given."""
         self.home = Home(site, state)
         self.estimator, self.ladder = Estimator(self.home), Ladder(self.home)
-        self.forecaster = Forecaster(site, history, feeds)
+        self.forecaster = Forecaster(site, history, feeds, state.record(OPEN_SLOT, OpenSlot))
         self._dry_run = dry_run
 
     def step(self, snapshot: Snapshot, period_s: float, on_observed: Callable[[News], None]) -> Commands:
@@ -173,7 +173,8 @@ class Controller:
         if is_set(from_s) and is_set(to_s):
             home.state.shift_clock(to_s - from_s)
         home.beliefs = replace(home.beliefs, snapshot=replace(home.beliefs.snapshot, time_s=to_s, meter=None))
-        self.forecaster = Forecaster(home.site, history, self.forecaster.feeds)
+        home.state.records[OPEN_SLOT] = slot = OpenSlot()
+        self.forecaster = Forecaster(home.site, history, self.forecaster.feeds, slot)
         self.ladder.restart()
         self.estimator.clock_jumped()
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from edgectl.base.clock import DAY_S
 from edgectl.control.outlook import complete, prices_ahead, with_prices
-from edgectl.control.recorder import Recorder, Row
+from edgectl.control.recorder import OpenSlot, Recorder, Row
 from edgectl.core.horizon import Outlook
 from edgectl.forecast.accuracy import Accuracy
 from edgectl.forecast.history import TOLD_PV, History
@@ -15,6 +15,7 @@ from edgectl.forecast.scenarios import forecast
 from edgectl.series.series import Series
 from edgectl.site.schema import Site
 
+OPEN_SLOT = "forecast slot"  # the name of its record in the state
 _SHOWN_BEYOND = 0.1
 
 
@@ -38,8 +39,9 @@ class KnownFeeds:
 
 
 class Forecaster:
-    def __init__(self, site: Site, history: History, feeds: Feeds) -> None:
-        self._history, self._recorder, self.feeds = history, Recorder(site), feeds
+    def __init__(self, site: Site, history: History, feeds: Feeds, slot: OpenSlot | None = None) -> None:
+        """It goes on with the `slot` that an earlier run has left open."""
+        self._history, self._recorder, self.feeds = history, Recorder(site, slot or OpenSlot()), feeds
         self.accuracy = Accuracy(site.slot_s)
         self.scenario_names: list[str] = []  # of the last outlook
         self._slot_s, self._pv_day_kwh = site.slot_s, (0.0, 0.0)
@@ -61,7 +63,8 @@ class Forecaster:
             told_kw = weather.cut(row[0], self._slot_s, 1).column("pv_kw")[0] if weather else np.nan
             if "pv_kw" in row[1] and not np.isnan(told_kw):
                 row[1][TOLD_PV] = float(told_kw)
-            self._history.record(*row)
+            if 0 <= time_s - row[0] < DAY_S:  # else the history has been read for another time
+                self._history.record(*row)
             self.accuracy.came(*row)
         return row
 

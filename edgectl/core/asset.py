@@ -33,6 +33,15 @@ class Miss:
     missing_kwh: float
 
 
+@dataclass(frozen=True)
+class Waiting:
+    """A task that is open and not done."""
+
+    opens_s: int
+    pace: float  # at which it is being worked on, as a share of the load's full speed
+    after: str = ""  # the load that must finish first
+
+
 class Asset(ABC, Generic[Keys]):
     boost_level: float | None = 1  # at which a boost holds it; None if the boost works in another way
 
@@ -93,6 +102,10 @@ class BatteryRole(Asset[Keys]):
         """Called only while it answers."""
 
     @abstractmethod
+    def range_at(self, soc: float, seconds: float) -> tuple[float, float]:
+        """The lowest and the highest power that it could keep up for this long, from that state of charge."""
+
+    @abstractmethod
     def commanded(self, commands: Commands, guide: Guide) -> None: ...
 
 
@@ -135,6 +148,10 @@ class LoadAsset(Asset[LoadKeys]):
     def uncontrolled_kw(self) -> float:
         """What it would draw now in the same home without edgectl."""
         return self.home.beliefs.drawn_kw.get(self.name, 0)
+
+    def waiting(self, drawn_kw: float) -> Waiting | None:
+        """The task that a home without edgectl would work on at once, if it has one."""
+        return None
 
     def extra_worth_per_h(self) -> float:
         """What its draw beyond its need is worth. The home without edgectl would have to buy that elsewhere."""

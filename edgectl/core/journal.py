@@ -16,7 +16,7 @@ _MOST_DETAILS = 12
 class Journal:
     """Holds new entries until the store takes them. `stored` reads those that it has taken."""
 
-    def __init__(self, stored: Callable[[Kind, float, float], Iterable[Entry]] = lambda *_: ()) -> None:
+    def __init__(self, stored: Callable[[Kind, float, float, int], Iterable[Entry]] = lambda *_: ()) -> None:
         self._stored = stored
         self.unsaved: dict[Kind, deque[Entry]] = {kind: deque(maxlen=_MOST_UNSAVED) for kind in KINDS}
 
@@ -29,7 +29,14 @@ class Journal:
         kept = {key: value if isinstance(value, int | float) else str(value)[:_LONGEST_TEXT] for key, value in given}
         self.add("events", time_s, {"door": door, "action": action, "subject": subject, "details": kept})
 
-    def read(self, kind: Kind, start_s: float, end_s: float) -> list[Entry]:
-        """The entries from `start_s` to before `end_s`, oldest first."""
+    def forget_unsaved(self) -> int:
+        """The store has taken them. Returns their number."""
+        count = sum(map(len, self.unsaved.values()))
+        for entries in self.unsaved.values():
+            entries.clear()
+        return count
+
+    def read(self, kind: Kind, start_s: float, end_s: float, most: int = 10_000) -> list[Entry]:
+        """The last `most` entries from `start_s` to before `end_s`, oldest first."""
         unsaved = (entry for entry in self.unsaved[kind] if start_s <= entry[0] < end_s)
-        return sorted((*self._stored(kind, start_s, end_s), *unsaved), key=lambda entry: entry[0])
+        return sorted((*self._stored(kind, start_s, end_s, most), *unsaved), key=lambda entry: entry[0])[-most:]

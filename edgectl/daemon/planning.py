@@ -50,6 +50,7 @@ class Planning:
         self._asked_plans = Quota(_MOST_ASKED_PLANS, _NEWS_GAP_S)
         self._planned_for: tuple[object, float] | None = None
         self.fault: str | None = None
+        self.after_plan: Callable[[Problem, _Solve], Awaitable[None]] | None = None  # the next plan waits for it
 
     @property
     def offload_fault(self) -> str | None:
@@ -99,6 +100,8 @@ class Planning:
         else:
             controller.ladder.planning_failed()
         self._on_done(attempt)
+        if planned and self.after_plan:
+            await self.after_plan(planned[0], self._solve)
 
     async def _solved(self) -> tuple[Problem, Plan, list[str], str | None]:
         """A problem, its plan, the names of its scenarios, and why it is smaller than the site asks for, if it is."""

@@ -25,6 +25,7 @@ from edgectl.devices.transports.mqtt.link import MqttLink
 from edgectl.feeds.hub import Feeds
 from edgectl.forecast.history import KEPT_DAYS, History
 from edgectl.interfaces.actions import Actions
+from edgectl.interfaces.decisions import Decisions
 from edgectl.interfaces.mqtt.remote import Remote
 from edgectl.interfaces.telemetry import Telemetry
 from edgectl.planner.problem import Problem
@@ -64,10 +65,16 @@ class Daemon:
         self._feeds = feeds = Feeds(site, state_dir, mqtt)
         self._controller = Controller(site, self._history(clock.now_s()), store.state, feeds, dry_run=dry_run)
         self._home = home = self._controller.home
-        self._ledger = ledger.Ledger(home, feeds)
+        home.journal = store.journal
+        self._ledger = ledger.Ledger(home, feeds, dry_run=dry_run)
         self.telemetry = Telemetry(self._controller, self._ledger, mqtt, self._plant.names, dry_run=dry_run)
         self.telemetry.revision, self.telemetry.settings = revisions.number, revisions.site
         self.planning = Planning(self._controller, self._planned)
+        if dry_run:
+            from edgectl.control.dry_run import plan_computed_home
+
+            self.planning.after_plan = partial(plan_computed_home, self._ledger.comparison)
+        self._decisions = Decisions(self._controller, self.telemetry.report)
         self.actions = Actions(
             home, revisions, self.telemetry, store.history, lambda: clock.steady_s() - self._cycled_s, self.changed
         )
@@ -214,7 +221,9 @@ class Daemon:
         if not self._may_plan:
             self.actions.revisions.not_tried()
         self.telemetry.stored_totals = self._saving.totals
-        self.telemetry.state(self._faults(), plant.faults)
+        self.telemetry.state(faults := self._faults(), plant.faults)
+        if self._decisions.note(self.telemetry.last_plan, faults):
+            self._saving.save_if_due(steady_s)
         return commands.hold_s
 
     def _on_observed(self, news: News, *, may_plan: bool) -> None:

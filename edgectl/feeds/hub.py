@@ -75,7 +75,7 @@ class Feeds:
                 faults[subject] = f"{faults[subject]}; {fault}" if subject in faults else fault
         return faults
 
-    def poll(self, now_s: float) -> None:
+    def poll(self, now_s: float, *, may_fetch: bool = True) -> None:
         """Starts the fetches that are due, and does not wait for them."""
         self._follow(now_s)
         if self._price_file.refresh(self._site) | self._weather_file.refresh(self._site):
@@ -84,7 +84,7 @@ class Feeds:
             self.limits, self.revision = self._limits_file.series, self.revision + 1
         if self._topic:
             self._topic.poll(self._site, now_s)
-        for fetcher in self._fetchers.values():
+        for fetcher in self._fetchers.values() if may_fetch else ():
             fetcher.poll(self._site, now_s)
 
     def push_prices(self, message: dict[str, Any], now_s: float) -> None:

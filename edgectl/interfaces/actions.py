@@ -14,6 +14,7 @@ from edgectl.base.errors import InputError
 from edgectl.base.messages import checked, decode_object
 from edgectl.base.pacing import Quota
 from edgectl.core.home import Home
+from edgectl.core.journal import Journal
 from edgectl.core.state import WHOLE_SITE, Override
 from edgectl.interfaces.telemetry import Telemetry
 from edgectl.series.series import Series
@@ -59,6 +60,10 @@ class Actions:
     @property
     def site(self) -> Site:
         return self.home.site
+
+    @property
+    def journal(self) -> Journal:
+        return self.home.journal
 
     def status(self) -> dict[str, Any]:
         return self.telemetry.report()

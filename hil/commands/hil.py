@@ -14,7 +14,7 @@ from edgectl.cli.replay_flags import TRACE_HELP, add_period, read_trace
 from edgectl.report.backtest import replay_page, saving
 from edgectl.site.reader import read_site
 from edgectl.studies.backtest.accounts import Record
-from edgectl.studies.backtest.comparison import extra_worth
+from edgectl.studies.backtest.comparison import extra_worth, stored_worth
 from edgectl.studies.backtest.replay import Replay
 from edgectl.studies.backtest.run import backtest
 from hil.bench import Bench
@@ -110,24 +110,29 @@ def run_bench(
     answer |= {"cost": record.cost, "backtest_cost": unwired.cost, "uncontrolled_cost": none.cost}
     worth = extra_worth(replay, record, none)
     answer |= {"rule_cost": rule.cost, "saving": none.cost - record.cost + worth} | facts | labels
+    stored = stored_worth(replay, record, rule)
+    net_cost = record.cost - stored - extra_worth(replay, record, rule)
+    answer |= {"stored_worth": stored, "saving_over_rule": rule.cost - net_cost}
     currency = site.tariff.currency
     cards = [
         ("Bill without control", f"{none.cost:.2f} {currency}"),
         ("Bill, battery alone", f"{rule.cost:.2f} {currency}"),
         ("Bill with edgectl", f"{record.cost:.2f} {currency}"),
-        ("Saving", saving(none.cost, record.cost - worth)),
+        ("Saving over the battery alone" if site.battery else "Saving", saving(rule.cost, net_cost)),
         ("Missed deadlines", str(record.missed_deadlines)),
     ]
     rows = [["Bill in the backtest", f"{unwired.cost:.2f} {currency}"]]
     for name, soc in record.soc.items():  # energy that was paid for today and serves tomorrow
         rows.append([f"Left in {name}", f"{soc[-1]:.0%} (with the battery alone {rule.soc[name][-1]:.0%})"])
+    if site.battery:
+        rows.append(["Worth of that difference", f"{stored:+.2f} {currency}, which is in the saving"])
     if record.temperature_c:
         rows.append(["Discomfort", f"{record.discomfort_kh:.2f} K h"])
     for name, pump in answer["heat_pumps"].items():
         rows.append([f"Longest block of {name}", f"{pump['longest_block_s'] / 60:.0f} min"])
     rows += [[key.replace("_", " ").capitalize(), str(answer[key])] for key in COUNTS if answer[key] is not None]
     if site.takes_surplus:
-        rows.append(["Worth of extra energy", f"{worth:.2f} {currency}, which is in the saving"])
+        rows.append(["Worth of extra energy", f"{worth:.2f} {currency}, beside the home without control"])
     if site.has_unfed_load:
         rows.append(["From the battery, though barred", f"{answer['wrongly_fed_kwh']:.2f} kWh"])
     if answer["phase_switches"]:

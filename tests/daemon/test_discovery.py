@@ -48,7 +48,7 @@ def test_a_counter_does_not_run_backwards_after_a_kill_and_the_entities_are_reme
         return replace(site, mqtt=replace(site.mqtt, home_assistant=True))
 
     with bench_for(
-        small_home(5, load=[], battery=[], planner={"scenarios": 1, "horizon_hours": 1}), edit_site=announcing
+        small_home(15, load=[], battery=[], planner={"scenarios": 1, "horizon_hours": 1}), edit_site=announcing
     ) as bench:
         start_at(bench, "00:04")
         run_to(bench, "00:13")

@@ -13,6 +13,7 @@ import numpy as np
 
 from edgectl.base.errors import InputError
 from edgectl.control.summary import summarise
+from edgectl.core.journal import Journal
 from edgectl.interfaces.web.server import Dashboard
 from edgectl.planner.solve import solve
 from edgectl.series.series import Series
@@ -30,6 +31,7 @@ class ScriptedHome:
     def __init__(self, **tables):
         self.site = site = make_site(15, "Europe/Vienna", **tables)
         self.age_s, self.planned, self.asked, self.read = 1, None, [], []
+        self.journal = Journal()
         self.columns, self.since_s, self.until_s = {}, 0, at(site, "12:00")
         load = {"on": False, "level": 0, "power_kw": 0, "takes_requests": True, "due": None, "requested": False}
         self.state = {
@@ -45,7 +47,7 @@ class ScriptedHome:
             "currency": "EUR",
             "revision": 0,
             "phase_kw": (),
-            "totals": TOTALS | {"cost": 2.5, "baseline_cost": 4},
+            "totals": TOTALS | {"cost": 2.5, "baseline_cost": 4, "saving": 1.5, "dry_run_saving": 0},
         }
         self.state |= dict.fromkeys(("grid_kw", "must_run_kw", "buy", "sell"))
         groups = (

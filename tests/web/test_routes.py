@@ -74,8 +74,9 @@ def test_export_follows_a_clock_change_a_day_at_a_time(client, home):
     home.columns, home.since_s = {"battery_kw": -1.25}, at(home.site, "00:00", date(2026, 3, 29))
     reply = client.get("/api/history.csv?from=2026-03-27&to=2026-03-29")
     header, *rows = csv.reader(io.StringIO(reply.text))
-    assert (header, len(rows), reply.headers["Transfer-Encoding"]) == (["time", "battery_kw"], 23 * 4, "chunked")
-    assert rows[7:9] == [["2026-03-29T01:45+01:00", "-1.25"], ["2026-03-29T03:00+02:00", "-1.25"]]
+    assert header == ["time", "battery_kw", "battery_kwh"]
+    assert (len(rows), reply.headers["Transfer-Encoding"]) == (23 * 4, "chunked")
+    assert rows[7:9] == [[time, "-1.25", "-0.3125"] for time in ("2026-03-29T01:45+01:00", "2026-03-29T03:00+02:00")]
     assert max(home.read) == DAY_S
 
 

@@ -174,6 +174,14 @@ class BatteryAsset(BatteryRole[Battery]):
         stop = stop_step(keys, charges_when_held=self._learned.charges_when_held)
         return replace(request, stepper=Stepwise(keys, request, self.home, stop, would_sell=would_sell))
 
+    def range_at(self, soc: float, seconds: float) -> tuple[float, float]:
+        beliefs, (low_kw, high_kw) = self.home.beliefs, self.keys.range_kw(soc, seconds)
+        gives_kw, takes_kw = self._learned.range_kw(self.keys, soc)
+        return (
+            0 if self.name in beliefs.wont_give else max(low_kw, gives_kw),
+            0 if self.name in beliefs.wont_take else min(high_kw, takes_kw),
+        )
+
     def commanded(self, commands: Commands, guide: Guide) -> None:
         if "follow" not in self.keys.can:
             note_step(self.keys, self._band(guide), commands, self.progress, self.home.now_s)

@@ -9,7 +9,7 @@ from edgectl.assets.program.timeline import timeline
 from edgectl.assets.task.asset import TaskAsset
 from edgectl.base.clock import local, stamp
 from edgectl.base.errors import InputError
-from edgectl.core.asset import Miss
+from edgectl.core.asset import Miss, Waiting
 from edgectl.core.guide import Guide
 from edgectl.core.home import Home
 from edgectl.core.horizon import LATE_START_S, Horizon
@@ -124,6 +124,11 @@ class ProgramAsset(TaskAsset[Program]):
         if level and request and self.name not in guide.fixed_levels and not self.must_finish:
             self.progress.steps_begun += 1
         super().commanded(level, guide, request)
+
+    def waiting(self, drawn_kw: float) -> Waiting | None:
+        if self.is_done() or not (task := self.open_task(self.home.now_s)):
+            return None
+        return Waiting(task.opens_s, 1 if self.must_finish and self.progress.on else 0, self.keys.after)
 
     def uncontrolled_kw(self) -> float:
         """A task runs from the opening of its window."""

@@ -8,6 +8,7 @@ from edgectl.assets.task.asset import TaskAsset, later_price
 from edgectl.assets.task.keys import EnergyLoad
 from edgectl.assets.task.uptake import Uptake
 from edgectl.base.clock import HOUR_S
+from edgectl.core.asset import Waiting
 from edgectl.core.guide import Guide
 from edgectl.core.horizon import LATE_START_S, Horizon
 from edgectl.core.requests import Claim, LoadRequest, SurplusUse
@@ -214,6 +215,12 @@ class EnergyAsset(TaskAsset[EnergyKeys]):
             more_kwh = self.room_kwh() - self.remaining_kwh() if self.progress.task else 0
             status["room_kwh"] = more_kwh if math.isfinite(more_kwh) else None
         return status
+
+    def waiting(self, drawn_kw: float) -> Waiting | None:
+        if not self.remaining_kwh() or not (task := self.open_task(self.home.now_s)):
+            return None
+        pace = 1 if self.keys.counts_time else min(max(drawn_kw, 0) / self.able_kw(), 1)
+        return Waiting(task.opens_s, pace if self.progress.on else 0)
 
     def uncontrolled_kw(self) -> float:
         """A task runs from the opening of its window."""

@@ -14,13 +14,12 @@ from itertools import chain, islice, takewhile
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from edgectl.base.errors import InputError, RunError
 from edgectl.base.files import write_whole
 from edgectl.control.recorder import Row
+from edgectl.core.journal import Entry, Journal, Kind
 from edgectl.core.state import State
-from edgectl.daemon.store import database, salvage
+from edgectl.daemon.store import database, entries, salvage
 from edgectl.daemon.store.database import DamageError, Record, Saved, wal_of
 from edgectl.series.series import Series
 
@@ -53,6 +52,7 @@ def read_state(folder: Path) -> State:
 class Store:
     def __init__(self, folder: Path) -> None:
         self.fault: str | None = None  # for the owner, after a recovery
+        self.journal = Journal(self._entries)
         self._folder, self._path = folder, folder / FILE_NAME
         self._lock: int | None = None
         self._db: sqlite3.Connection | None = None  # None until the disk lets us open it
@@ -91,46 +91,43 @@ class Store:
             )
 
     def save(self, rows: list[Row], slot_s: int) -> None:
-        """Store `state` and these slots of history in one transaction. Raises sqlite3.Error or OSError if it cannot."""
+        """Stores `state`, `journal` and these slots of history in one transaction. Raises sqlite3.Error or OSError."""
         records = [(at_s, name, slot_s, value) for at_s, row in rows for name, value in row.items()]
         records = [record for record in records if math.isfinite(record[3])]  # a NaN would fail every retry
 
         def write(db: sqlite3.Connection) -> bytes:
             stored = database.encode(Saved(self._serial + 1, self.state))
-            database.write(db, stored, records)
+            database.write(db, stored, records, self.journal.unsaved)
             return stored
 
         self._not_backed_up = self._use(write)
         self._serial += 1
         self._found_state = True
         self._backup_due += max(1 / _BACKUP_EVERY_SAVES, len(rows) * slot_s / _BACKUP_EVERY_S)
-        self._unpruned_rows += len(records)
+        self._unpruned_rows += len(records) + self.journal.forget_unsaved()
         # The save stands whatever becomes of these, and they stay due.
         with contextlib.suppress(sqlite3.Error, OSError):
             if self._backup_due >= 1:
                 self._back_up()
             if rows and self._unpruned_rows >= _PRUNE_EVERY_ROWS:
                 self._use(lambda db: database.prune(db, rows[-1][0]))
+                self._use(lambda db: entries.prune(db, rows[-1][0]))
                 self._unpruned_rows = 0
 
     def history(self, start_s: int, end_s: int) -> Series:
         """The history by the minute, as the slot length may have changed. Empty if it cannot be read."""
-        minutes = (end_s - start_s) // 60
-
-        def read(db: sqlite3.Connection) -> Series:
-            series = Series(start_s, 60, minutes, {})
-            for time_s, name, seconds, value in database.read_history(db, start_s, end_s):
-                if name not in series.columns:
-                    series.columns[name] = np.full(minutes, np.nan)
-                first = (time_s - start_s) // 60
-                series.columns[name][first : first + seconds // 60] = value
-            return series
-
         try:
-            return self._use(read)
+            return self._use(lambda db: database.by_minute(db, start_s, end_s))
         except (sqlite3.Error, OSError) as error:
             log.warning("the history in %s cannot be read (%s)", self._path, error)
-            return Series(start_s, 60, minutes, {})
+            return Series(start_s, 60, (end_s - start_s) // 60, {})
+
+    def _entries(self, kind: Kind, start_s: float, end_s: float, most: int) -> list[Entry]:
+        try:
+            return self._use(lambda db: entries.read(db, kind, start_s, end_s, most))
+        except (sqlite3.Error, OSError) as error:
+            log.warning("the journal in %s cannot be read (%s)", self._path, error)
+            return []
 
     def salvage_some(self) -> None:
         """Goes on copying the history of a file that was found damaged after the start. Control must not wait."""

@@ -3,16 +3,20 @@
 import contextlib
 import sqlite3
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from math import isfinite
 from pathlib import Path
 
 import msgspec
+import numpy as np
 
 from edgectl.base.clock import DAY_S
 from edgectl.base.errors import InputError
 from edgectl.base.files import replacing
+from edgectl.core.journal import Entry, Kind
 from edgectl.core.state import State
+from edgectl.daemon.store import entries
+from edgectl.series.series import Series
 
 FORMAT_VERSION = 2
 # A save writes one page and a frame header, and the card writes every 4 kB block that they touch.
@@ -84,14 +88,17 @@ def check_header(path: Path) -> None:
         raise DamageError("it is not a database")
 
 
+def check_version(db: sqlite3.Connection, path: Path) -> None:
+    if (version := _version(db)) > FORMAT_VERSION:
+        raise InputError(f"{path}: a newer edgectl wrote it (format {version}). Upgrade edgectl.")
+
+
 def prepare(db: sqlite3.Connection, path: Path) -> Saved:
     """Sets up a new connection and checks the whole file. Returns the state in it."""
     db.text_factory = bytes  # so that a garbled name spoils one row, not the query
     # No -shm file then: it cannot be made on a full disk, and the kernel would write it to the card after each save.
     db.execute("PRAGMA locking_mode = EXCLUSIVE")
-    version = _version(db)
-    if version > FORMAT_VERSION:
-        raise InputError(f"{path}: a newer edgectl wrote it (format {version}). Upgrade edgectl.")
+    check_version(db, path)
     if db.execute("PRAGMA integrity_check(1)").fetchall() != [(b"ok",)]:  # quick_check misses rows out of order
         raise DamageError("a page is corrupt")
     read_history(db, 0, 0)  # fails if the schema is garbled
@@ -112,16 +119,19 @@ def create(path: Path, stored: bytes, records: Iterable[Record] = ()) -> None:
     with replacing(path) as draft, contextlib.closing(sqlite3.connect(draft)) as db:
         db.execute("PRAGMA locking_mode = EXCLUSIVE")
         db.executescript(f"PRAGMA page_size = {PAGE_BYTES}; PRAGMA journal_mode = MEMORY; {_SCHEMA}")
-        write(db, stored, records)
+        write(db, stored, records, {})
         db.execute("PRAGMA journal_mode = WAL")
 
 
-def write(db: sqlite3.Connection, stored: bytes, records: Iterable[Record]) -> None:
+def write(
+    db: sqlite3.Connection, stored: bytes, records: Iterable[Record], unsaved: Mapping[Kind, Iterable[Entry]]
+) -> None:
     with db:
         # REPLACE would write the index's page as well.
         if not db.execute("UPDATE state SET json = ?", [stored]).rowcount:
             db.execute("INSERT INTO state VALUES ('control', ?)", [stored])
         db.executemany("REPLACE INTO history VALUES (?, ?, ?, ?)", records)
+        entries.write(db, unsaved)
         if _version(db) != FORMAT_VERSION:
             db.execute(f"PRAGMA user_version = {FORMAT_VERSION}")
 
@@ -135,6 +145,17 @@ def read_history(db: sqlite3.Connection, start_s: int, end_s: int) -> Iterable[R
     query = "SELECT start_s, quantity, seconds, value FROM history WHERE start_s >= ? AND start_s < ?"
     rows = db.execute(query, (start_s, end_s))
     return (record for row in rows if (record := as_record(*row)) and start_s <= record[0] < end_s)
+
+
+def by_minute(db: sqlite3.Connection, start_s: int, end_s: int) -> Series:
+    """The history by the minute, as the slot length may have changed."""
+    series = Series(start_s, 60, (end_s - start_s) // 60, {})
+    for time_s, name, seconds, value in read_history(db, start_s, end_s):
+        if name not in series.columns:
+            series.columns[name] = np.full(series.rows, np.nan)
+        first = (time_s - start_s) // 60
+        series.columns[name][first : first + seconds // 60] = value
+    return series
 
 
 def as_record(start_s: object, name: object, seconds: object, value: object) -> Record | None:

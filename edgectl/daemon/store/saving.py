@@ -7,6 +7,7 @@ from edgectl.control.recorder import Row
 from edgectl.daemon.store import Store
 
 _SAVE_EVERY_S = 60  # while a load runs; a power cut repeats at most this much of it
+_SAVES_IN_A_SLOT = 5  # at least, so that a crash leaves enough of the slot for the history
 _MAX_UNSAVED_ROWS = 10_000
 
 
@@ -32,8 +33,9 @@ class Saving:
             (state.outage.active, state.outage.meter_has_volts),
         )
         running = any(record.level and record.task for record in assets)
-        overdue = steady_s - self._saved_s >= _SAVE_EVERY_S
-        if essence != self._essence or (overdue and (running or self._rows or self.fault)):
+        has_news = not self.fault and any(self._store.journal.unsaved.values())
+        every_s = _SAVE_EVERY_S if running or self._rows or self.fault else self._slot_s / _SAVES_IN_A_SLOT
+        if essence != self._essence or has_news or steady_s - self._saved_s >= max(every_s, _SAVE_EVERY_S):
             self.save()
             self._essence, self._saved_s = essence, steady_s
 

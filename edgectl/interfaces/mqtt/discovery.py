@@ -88,6 +88,7 @@ def _sensors(site: Site) -> Iterator[Entity]:
     # What is not yet stored is lost in a crash, and a counter must not run backwards.
     yield from ((key, sensor(f"Energy {key}", f"stored_totals.{key}_kwh", _COUNTER)) for key in counters)
     yield "saving", sensor("Estimated saving", "totals.baseline_cost - value_json.totals.cost", money)
+    yield "added_saving", sensor("Saving over self-consumption", "totals.saving", money)
     problem = _reads(site, "binary_sensor", "Fault", "'ON' if value_json.faults else 'OFF'") | {
         "device_class": "problem"
     }

@@ -16,6 +16,7 @@ from edgectl.base.topics import level, topic
 from edgectl.core.policy import Handler
 from edgectl.devices.transports.mqtt.link import MAX_PAYLOAD_BYTES, MqttLink
 from edgectl.interfaces.actions import Actions
+from edgectl.interfaces.mqtt.why import answer_why
 from edgectl.site import patch
 from edgectl.site.reader import BadKey
 
@@ -50,6 +51,8 @@ class Remote:
         for leaf, act in {**allowed, **signals}.items():
             mqtt.subscribe(topic(site.site.name, leaf), partial(self._receive, leaf, act), takes_oversized=True)
         mqtt.keep_in_a_flood(topic(site.site.name, "override"), actions.paused_by)
+        if allowed:
+            answer_why(actions, mqtt)
 
     def _counted(self, leaf: str, act: Callable[[Any], None], message: dict[str, Any] | None) -> None:
         with self._actions.counted(leaf):

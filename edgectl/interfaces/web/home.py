@@ -2,6 +2,7 @@
 
 from typing import Any, Protocol
 
+from edgectl.core.journal import Journal
 from edgectl.series.series import Series
 from edgectl.site.schema import Site
 
@@ -11,6 +12,9 @@ class Home(Protocol):
 
     @property
     def site(self) -> Site: ...
+
+    @property
+    def journal(self) -> Journal: ...
 
     def seconds_since_cycle(self) -> float: ...
 

@@ -78,6 +78,7 @@ def _accounts(status: dict[str, Any]) -> Iterator[str]:
     yield _family(
         "baseline_cost", "The estimated bill with no control.", {currency: totals["baseline_cost"]}, "currency"
     )
+    yield _family("saving", "The estimated saving over self-consumption.", {currency: totals["saving"]}, "currency")
 
 
 def _planning(plan: dict[str, Any]) -> Iterator[str]:

@@ -15,7 +15,9 @@ from edgectl.interfaces.web.home import Home
 MOST_BODY_BYTES = 4096
 
 # The word after /api/, and the module whose `routes(context)` serves it. It is imported at the first request.
-PARTS: dict[str, str] = {}
+PARTS: dict[str, str] = {
+    "why": "edgectl.interfaces.web.why",
+}
 
 
 @dataclass(frozen=True)

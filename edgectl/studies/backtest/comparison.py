@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from edgectl.base.clock import HOUR_S
+from edgectl.base.clock import DAY_S, HOUR_S
 from edgectl.series.series import Floats
 from edgectl.studies.backtest.accounts import Record
 from edgectl.studies.backtest.replay import Replay
@@ -52,6 +52,16 @@ def extra_worth(replay: Replay, record: Record, baseline: Record) -> float:
     for load in replay.site.load:
         more_kw = np.sum(record.load_kw.get(load.name, 0)) - np.sum(baseline.load_kw.get(load.name, 0))
         worth += (load.worth_per_kwh or 0) * float(more_kw) * replay.site.slot_s / HOUR_S
+    return worth
+
+
+def stored_worth(replay: Replay, record: Record, baseline: Record) -> float:
+    """Of what the batteries hold at the end beyond the baseline's: what it would cost to put in at a cheap time."""
+    last_day = np.sort(replay.actual["buy"][-(DAY_S // replay.site.slot_s) :])
+    price, worth = max(float(last_day[len(last_day) // 5]), 0), 0.0
+    for battery in replay.site.battery:
+        more_soc = float(record.soc[battery.name][-1] - baseline.soc[battery.name][-1])
+        worth += more_soc * battery.capacity_kwh * price / battery.charge_efficiency
     return worth
 
 
