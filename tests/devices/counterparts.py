@@ -20,6 +20,10 @@ from tests.homes import BATTERY, CAR, ROOF, Listener, make_site
 
 CAR_KW = 11.04  # 16 A on three phases
 _PLACES = {"modbus": "tcp://device.invalid", "http": "http://device.invalid", "mqtt": "any"}
+_RATINGS = {
+    "homewizard-v2": {"charge_kw": 0.8, "discharge_kw": 2},
+    **{profile: {"charge_kw": 2.5, "discharge_kw": 2.5} for profile in ("marstek", "marstek-v3")},
+}
 _ONE_PHASE = ("openevse",)
 
 
@@ -50,7 +54,7 @@ def _device(profile, **keys):
 def battery_bench(profile, battery=None, allow_uncertain=False, slot_minutes=60, **tables):
     """The house takes 1 kW, and there is no sun. A hybrid is also the meter and the PV's inverter."""
     own = _device(profile, allow_uncertain=allow_uncertain)
-    battery = BATTERY | ({"charge_kw": 0.8, "discharge_kw": 2} if profile == "homewizard-v2" else {}) | (battery or {})
+    battery = BATTERY | _RATINGS.get(profile, {}) | (battery or {})
     if profile not in ("mqtt", "sunspec", "sunspec-700"):
         tables |= {"grid": tables.get("grid", {}) | own} if _is_simulated(profile, "meter") else {}
         tables |= {"pv": [ROOF | own]} if _is_simulated(profile, "generator") else {}
