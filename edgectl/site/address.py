@@ -1,5 +1,6 @@
 """The URLs of devices and of the broker, and MQTT topics."""
 
+import os
 from dataclasses import dataclass
 from urllib.parse import parse_qsl, unquote, urlsplit
 
@@ -56,6 +57,14 @@ def _local(scheme: str, path: str, query: dict[str, str], baud: int, parity: str
 
 def broker_address(url: str) -> Address:
     return parse_url(url, _BROKER_EXAMPLES, 8883 if url.lower().startswith("mqtts") else 1883)
+
+
+def offered_login(broker: Address) -> tuple[str, str] | None:
+    """The user name and password that Home Assistant gives its add-ons. They are for its own broker, and no other."""
+    url, username = os.environ.get("EDGECTL_BROKER_URL"), os.environ.get("EDGECTL_BROKER_USERNAME")
+    if url and username and url == f"{broker.scheme}://{broker}":
+        return username, os.environ.get("EDGECTL_BROKER_PASSWORD", "")
+    return None
 
 
 def check_topic(key: str, topic: str) -> None:

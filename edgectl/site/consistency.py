@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterator
 
-from edgectl.site.address import Address
+from edgectl.site.address import Address, offered_login
 from edgectl.site.device import Device, Source
 from edgectl.site.effects import without_effect
 from edgectl.site.feeds import feed_faults
@@ -68,7 +68,8 @@ def warnings(site: Site, price_columns: Collection[str] = ()) -> Iterator[str]:
     spec = site.grid.device and site.grid.device.spec
     if site.grid.watches_phases and spec and "l1_kw" not in spec.roles["meter"].readings:
         yield "the meter does not tell the phases apart, so the house's own load is taken to be spread evenly"
-    if site.mqtt and site.mqtt.remote_config and not (site.mqtt.username or site.mqtt.cert_file):
+    mqtt = site.mqtt
+    if mqtt and mqtt.remote_config and not (mqtt.username or mqtt.cert_file or offered_login(mqtt.address)):
         yield "remote_config is on with no login, so anyone who reaches the broker can steer this home"
 
 

@@ -16,6 +16,7 @@ from edgectl.base.errors import InputError
 from edgectl.base.pacing import Pacer
 from edgectl.base.secrets import read_secret
 from edgectl.devices.transports.mqtt.backlog import Backlog, Message
+from edgectl.site.address import offered_login
 from edgectl.site.schema import Mqtt
 
 if TYPE_CHECKING:
@@ -157,6 +158,8 @@ def set_credentials(client: Client, settings: Mqtt) -> None:
     if settings.username:
         password = read_secret(settings.password_file, "EDGECTL_MQTT_PASSWORD").rstrip("\n")
         client.username_pw_set(settings.username, password or None)
+    elif login := offered_login(settings.address):
+        client.username_pw_set(login[0], login[1] or None)
     if settings.address.scheme == "mqtts":
         client.tls_set_context(_tls_context(settings))
 
