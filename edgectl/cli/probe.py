@@ -9,6 +9,7 @@ import msgspec
 from edgectl.base.errors import InputError
 from edgectl.cli.output import add_output, format_table, show
 from edgectl.devices.probe import first_guess, probe
+from edgectl.devices.transports import home_assistant
 from edgectl.profiles.reader import read_profile
 from edgectl.site.device import Device
 
@@ -19,12 +20,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("url", metavar="URL", help=forms)
     parser.add_argument("--unit", type=int, metavar="N", help="the Modbus unit (default: the profile's, else 1)")
     parser.add_argument("--profile", metavar="NAME", help="read it by this profile or file, and do not guess")
-    parser.add_argument("--token-file", metavar="FILE", help="holds an HTTP device's token")
+    parser.add_argument("--token-file", metavar="FILE", help="holds an HTTP device's or Home Assistant's token")
     parser.add_argument("--password-file", metavar="FILE", help="holds an HTTP device's password")
     add_output(parser, report=False)
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.profile == home_assistant.PROFILE:
+        from edgectl.cli import probe_home_assistant
+
+        probe_home_assistant.run(arguments)
+        return
     profile = arguments.profile or first_guess(arguments.url)
     files = {key: file for key in ("token_file", "password_file") if (file := getattr(arguments, key))}
     if files and not arguments.profile:

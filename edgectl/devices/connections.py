@@ -4,13 +4,15 @@ from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
 from edgectl.devices.transports.mqtt.link import MqttLink
+from edgectl.site.home_assistant import HomeAssistant
 
 Shared = TypeVar("Shared")
 
 
 class Connections:
-    def __init__(self, mqtt: MqttLink | None, *, dry_run: bool) -> None:
+    def __init__(self, mqtt: MqttLink | None, *, dry_run: bool, home_assistant: HomeAssistant | None = None) -> None:
         self.mqtt, self.dry_run = mqtt, dry_run  # the site's broker, which also carries telemetry
+        self.home_assistant = home_assistant
         self._open: dict[Hashable, Any] = {}
 
     def shared(self, make: Callable[..., Shared], *arguments: Hashable) -> Shared:

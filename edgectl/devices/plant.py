@@ -20,7 +20,8 @@ from edgectl.site.schema import Site
 
 class Plant:
     def __init__(self, site: Site, mqtt: MqttLink | None, state: State, *, dry_run: bool) -> None:
-        self.site, self._state, self._connections = site, state, Connections(mqtt, dry_run=dry_run)
+        self.site, self._state = site, state
+        self._connections = Connections(mqtt, dry_run=dry_run, home_assistant=site.home_assistant)
         drivers = Drivers(site, self._connections, state)
         self._meter = drivers.meter()
         self._generators = {one.name: drivers.generator(one) for one in site.generators if one.device}

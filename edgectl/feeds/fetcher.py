@@ -27,9 +27,13 @@ _FIRST_BACK_OFF_S = 60
 
 
 def fetcher_for(site: Site, feed: PriceFeed | WeatherFeed, path: Path, on_update: Callable[[], None]) -> "Fetcher":
-    """Builds a feed's fetcher. The provider `a-b` is the class `AB` in the module `a_b`, imported only here."""
+    """Builds a feed's fetcher. The provider `a-b` is the class `AB` in the module `a_b`, imported only here.
+
+    One that gives both prices and weather has the classes `ABPrices` and `ABWeather`.
+    """
     module = importlib.import_module(f"edgectl.feeds.{feed.provider.replace('-', '_')}")
-    provider: Provider = getattr(module, feed.provider.title().replace("-", ""))(feed)
+    name, subject = feed.provider.title().replace("-", ""), "Weather" if isinstance(feed, WeatherFeed) else "Prices"
+    provider: Provider = (getattr(module, name, None) or getattr(module, name + subject))(feed)
     if provider.token_use != "none":
         provider.token = read_token(feed, needed=provider.token_use == "needed")
     provider.address = feed.url or provider.address

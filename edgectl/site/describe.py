@@ -40,6 +40,8 @@ def describe(site: Site) -> Iterator[tuple[str, str]]:
     if mqtt := site.mqtt:
         remote = mqtt.remote_config and "takes remote configuration"
         yield "mqtt", clauses(mqtt.url, remote, mqtt.home_assistant and "announced to Home Assistant")
+    if site.home_assistant:
+        yield "home_assistant", f"at {site.home_assistant.url or 'the Supervisor'}"
     yield from describe_feeds(site)
     if site.offload:
         yield "offload", clauses(f"plans are solved at {site.offload.url}", site.offload.fallback and "else here")

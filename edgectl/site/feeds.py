@@ -9,6 +9,7 @@ from msgspec import Meta
 from edgectl.base.addresses import is_exposed, is_web_url
 from edgectl.site.address import check_topic
 from edgectl.site.fields import Efficiency, Key, Table, WrongValue
+from edgectl.site.home_assistant import ENTITY_ID
 
 if TYPE_CHECKING:
     from edgectl.site.schema import Generator, Site
@@ -36,6 +37,7 @@ NAMES = {
     "energi-data-service": "Energi Data Service",
     "amber": "Amber",
     "mqtt": "MQTT",
+    "home-assistant": "Home Assistant",
     "open-meteo": "Open-Meteo",
     "forecast-solar": "Forecast.Solar",
     "solcast": "Solcast",
@@ -48,6 +50,7 @@ _MOST_FACINGS = 10  # each is a request, and Forecast.Solar allows 12 an hour
 # For each provider its keys: the pattern of a value, and what to write.
 _Keys = dict[str, tuple[str, str]]
 _ANY = (".*", "")
+_ENTITY = (f"({ENTITY_ID})?", 'an entity\'s id, like "sensor.electricity_price"')
 _PRODUCT = "[A-Z0-9][A-Z0-9-]{2,59}"
 _OCTOPUS_KEYS: _Keys = {
     "url": _ANY,
@@ -89,11 +92,13 @@ _PRICE_KEYS: dict[str, _Keys] = {
     },
     "amber": {"url": _ANY, "token_file": _ANY, "home": (r"[\w-]{0,64}", "the site's id, as Amber gives it")},
     "mqtt": {"topic": (".+", 'a topic like "home/prices"')},
+    "home-assistant": {"buy_entity": _ENTITY, "sell_entity": _ENTITY, "market_entity": _ENTITY},
 }
 _WEATHER_KEYS: dict[str, _Keys] = {
     "open-meteo": {"url": _ANY, "ensemble": ("[a-z0-9_]{0,60}", 'one model, like "icon_eu_eps"')},
     "forecast-solar": {"url": _ANY, "token_file": _ANY},
     "solcast": {"url": _ANY, "token_file": _ANY},
+    "home-assistant": {"entity": (_ENTITY[0], 'Solcast\'s sensor, like "sensor.solcast_pv_forecast_forecast_today"')},
 }
 
 
@@ -117,12 +122,17 @@ class PriceFeed(Table, frozen=True, kw_only=True):
     region: Annotated[str, Key("Octopus region", "The last letter of the tariff code.")] = ""
     account: Annotated[str, Key("Octopus account", 'Like "A-1234ABCD"; for octopus-intelligent.')] = ""
     topic: Annotated[str, Key("Topic", "For the provider mqtt: where the prices arrive.")] = ""
+    buy_entity: Annotated[str, Key("Buy price entity", "Home Assistant's sensor of what you pay.")] = ""
+    sell_entity: Annotated[str, Key("Sell price entity", "Home Assistant's sensor of what you earn.")] = ""
+    market_entity: Annotated[str, Key("Market price entity", "Home Assistant's sensor of the market price.")] = ""
 
     def __post_init__(self) -> None:
         _check_keys(self, _PRICE_KEYS, "tariff")
         _check_url(self.url, bears_token=self.provider in _NEED_TOKEN)
         if self.topic:
             check_topic("topic", self.topic)
+        if self.provider == "home-assistant" and not (self.buy_entity or self.sell_entity or self.market_entity):
+            raise WrongValue("buy_entity", "home-assistant needs a price sensor. Add it, sell_entity or market_entity")
 
     @property
     def is_octopus(self) -> bool:
@@ -131,8 +141,8 @@ class PriceFeed(Table, frozen=True, kw_only=True):
     def gives(self, side: str) -> bool:
         """True if the service gives the "buy" or "sell" price ready-made."""
         if side == "buy":
-            return self.is_octopus or self.provider in ("tibber", "amber")
-        return bool(self.export_product) or self.provider == "amber"
+            return self.is_octopus or self.provider in ("tibber", "amber") or bool(self.buy_entity)
+        return bool(self.export_product or self.sell_entity) or self.provider == "amber"
 
 
 class WeatherFeed(Table, frozen=True, kw_only=True):
@@ -142,6 +152,7 @@ class WeatherFeed(Table, frozen=True, kw_only=True):
     ensemble: Annotated[str, Key("Ensemble", 'An Open-Meteo model, like "icon_eu_eps", to give the scenarios.')] = ""
     rooftops: Annotated[tuple[str, ...], Key("Solcast rooftops", "The resource ids of one or two sites.")] = ()
     pv_factor: Annotated[Efficiency, Key("PV factor", "Scales the PV forecast, for shade, dirt and age.")] = 1
+    entity: Annotated[str, Key("Forecast entity", "Solcast's sensor of today, in Home Assistant.")] = ""
 
     def __post_init__(self) -> None:
         _check_keys(self, _WEATHER_KEYS, "weather")
@@ -204,22 +215,28 @@ def feed_faults(site: "Site") -> Iterator[tuple[str, str]]:
         name = NAMES[prices.provider]
         if prices.provider == "mqtt" and not site.mqtt:
             yield "tariff.feed.topic", 'it needs a broker. Add an [mqtt] table with url = "mqtt://host:1883"'
-        if prices.provider in _MARKET_ONLY and not tariff.uses_market:
+        if (prices.provider in _MARKET_ONLY or prices.market_entity) and not tariff.uses_market:
             cure = "Write a rule like buy = [{ price = 0.15, market = 1 }], or remove the feed"
             yield "tariff.feed", f"{name} gives the market price, which no rule uses. {cure}"
         if prices.is_octopus and tariff.follows_market("sell") and not (prices.export_product or tariff.series):
             yield "tariff.sell", "Octopus gives no market price. Give a fixed price, or the feed an export_product"
         if prices.export_product and tariff.net_metering:
             yield "tariff.feed.export_product", "net metering pays the buy price for exports. Remove one of the two"
+        if prices.sell_entity and tariff.net_metering:
+            yield "tariff.feed.sell_entity", "net metering pays the buy price for exports. Remove one of the two"
+        if prices.provider == "home-assistant" and not (prices.market_entity or tariff.series):
+            for side in ("buy", "sell"):
+                if tariff.follows_market(side) and not prices.gives(side):
+                    yield f"tariff.{side}", "it follows the market price. Give the feed a market_entity"
         if prices.provider == "amber" and tariff.net_metering:
             yield "tariff.net_metering", "Amber gives a price of its own for exports. Remove this key"
     if weather := site.weather.feed:
         name = NAMES[weather.provider]
-        is_told_the_roofs = not weather.rooftops  # Solcast has them in the owner's account
+        is_told_the_roofs = weather.provider not in ("solcast", "home-assistant")  # these know them already
         for key in ("latitude", "longitude"):
             if is_told_the_roofs and getattr(site.site, key) is None:
                 yield f"site.{key}", f"{name} needs to know where the home is. Add it, in degrees"
-        if weather.provider in ("forecast-solar", "solcast") and not site.pv:
+        if weather.provider in ("forecast-solar", "solcast", "home-assistant") and not site.pv:
             yield "weather.feed", f'{name} forecasts only PV, and there is none. Use "open-meteo", or add [[pv]]'
         if is_told_the_roofs and (count := len(peak_kw_by_facing(site))) > _MOST_FACINGS:
             cure = "Give similar roofs the same tilt_deg and bearing_deg"
@@ -232,6 +249,9 @@ def describe_feeds(site: "Site") -> Iterator[tuple[str, str]]:
         yield "prices", _price_source(prices) + (f" at {prices.url}" if prices.url else "")
     if weather := site.weather.feed:
         source = f"from {NAMES[weather.provider]}" + (f" at {weather.url}" if weather.url else "")
+        if weather.provider == "home-assistant":
+            yield "weather", f"{source}, by {weather.entity or 'the PV forecasts in its energy settings'}"
+            return
         if weather.rooftops:
             yield "weather", f"{source}, for the rooftops {' and '.join(weather.rooftops)}"
             return
@@ -245,6 +265,9 @@ def _price_source(feed: PriceFeed) -> str:
     name = NAMES[feed.provider]
     if feed.topic:
         return f"from the topic {feed.topic}"
+    if feed.provider == "home-assistant":
+        named = {"what you pay": feed.buy_entity, "what you earn": feed.sell_entity, "the market": feed.market_entity}
+        return ", ".join(f"{what} by {entity}" for what, entity in named.items() if entity) + f", from {name}"
     if feed.is_octopus:
         products = " and ".join(filter(None, (feed.product, feed.export_product)))
         slots = f", with the smart charging slots of {feed.account}" if feed.account else ""

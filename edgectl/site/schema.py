@@ -40,6 +40,7 @@ from edgectl.site.fields import (
     WrongValue,
 )
 from edgectl.site.grid_codes import GridCode, grid_code
+from edgectl.site.home_assistant import HomeAssistant
 from edgectl.site.limits import GridLimit, Operator, limit_range_kw
 from edgectl.site.load import Load
 from edgectl.site.offload import Offload
@@ -198,6 +199,7 @@ class Site(Table, frozen=True, kw_only=True):
     web: Annotated[Web | None, Key("Dashboard", "Where the web page is served.")] = None
     offload: Annotated[Offload | None, Key("Offloading", "Solve plans on another machine.")] = None
     community: Annotated[Community | None, Key("Community", "Share a grid limit with neighbours.")] = None
+    home_assistant: Annotated[HomeAssistant | None, Key("Home Assistant", "Where its entities are read.")] = None
 
     @property
     def zone(self) -> ZoneInfo:

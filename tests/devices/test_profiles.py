@@ -315,7 +315,7 @@ def test_chargers_take_a_current_and_fall_back_by_their_own_timers():
 def test_no_built_in_profile_is_left_untested():
     elsewhere = {"sma-sunny-island", "ocpp", "sunspec-700", "heidelberg", "alfen", "contact", "gpio"}
     elsewhere |= {"http", "sonnen", "homewizard", "homewizard-v2", "enphase", "powerwall", "go-e", "openevse", "my-pv"}
-    elsewhere |= {"fronius-http", "shelly-gen1-http", "shelly-gen2-http", "tasmota-http"}
+    elsewhere |= {"fronius-http", "shelly-gen1-http", "shelly-gen2-http", "tasmota-http", "home-assistant"}
     assert set(built_in()) == {*HYBRIDS, *METERS, *RELAYS, *test_brands.BATTERIES, *test_brands.CHARGERS, *elsewhere}
 
 

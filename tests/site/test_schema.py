@@ -90,6 +90,7 @@ def test_every_quantity_has_its_unit():
         "cooling_cop",
         "market",
         "scale",
+        "value",  # in its entity's unit
     }  # plain factors
     expected = {"loss_kw_per_k": "kW/K", "wear_per_kwh": "currency/kWh", "peak_price_per_kw": "currency/kW"}
     expected |= {"buy": "currency/kWh", "final_soc": "fraction", "kw": "kW", "slot_minutes": "min", "runs": None}

@@ -18,6 +18,7 @@ TRANSPORTS = {  # by a profile's `protocol`
     "gpio": "edgectl.devices.transports.gpio:Gpio",
     "http": "edgectl.devices.transports.http:Http",
     "ocpp": "edgectl.devices.transports.ocpp:Ocpp",
+    "home_assistant": "edgectl.devices.transports.home_assistant:HomeAssistantEntities",
 }
 
 
