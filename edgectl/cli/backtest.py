@@ -34,7 +34,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("site", type=Path, metavar="SITE", help="the site file (TOML)").required = False
     add("--trace", type=Path, required=True, nargs="+", action="extend", metavar="FILE", help=about)
     add_period(parser)
-    about = "any of none, rule, mean, saa and perfect (default: %(default)s)"
+    about = "any of none, rule, timer, mean, saa and perfect (default: %(default)s)"
     add("--controllers", default="none,rule,saa,perfect", metavar="LIST", help=about)
     add_workers(parser)
 

@@ -1,6 +1,7 @@
 """From your utility's download: the bill today, beside the bill with edgectl."""
 
 import argparse
+import math
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,19 @@ from edgectl.base.errors import InputError
 from edgectl.cli.flags import add_workers, day, number, whole, workers_of, zone
 from edgectl.cli.output import add_output, format_table, progress, show
 from edgectl.control.metered import read_home
-from edgectl.report.savings import bill_rows, heading, savings_page
+from edgectl.control.offline import read_feed
+from edgectl.report.savings import bill_rows, heading, savings_page, verdict
 from edgectl.series.reader import read_series
 from edgectl.series.series import Series
 from edgectl.site.reader import BadKey, read_site, to_site
 from edgectl.site.schema import Generator, Site
 from edgectl.site.starter import rate
+from edgectl.site.tariff import PRICE_COLUMNS, SIDES
 from edgectl.studies.needs import as_metered, with_needs_only
 from edgectl.studies.savings import cut_months, replayed, summarise
 
 _USUAL_BATTERY_KWH = 10
+_SLOT_MINUTES = (60, 30, 15)
 _OF_THE_HOME = ("timezone", "buy", "rate", "sell", "markup", "tax", "currency", "battery_kwh", "battery_kw")
 
 
@@ -39,6 +43,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--timezone", type=zone, metavar="TZ", help="such as Europe/Vienna")
     add("--battery-kwh", type=number(0.1, 999), metavar="KWH", help=f"to simulate (default: {_USUAL_BATTERY_KWH})")
     add("--battery-kw", type=number(0.1, 500), metavar="KW", help="its power (default: half the capacity)")
+    add("--has-battery", action="store_true", help="you have this battery already, and had it when the file was made")
     add(
         "--site", type=Path, metavar="SITE", help="a site file, with its tariff and appliances, in place of these flags"
     )
@@ -51,12 +56,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     notes: list[str] = []
     site = _from_file(arguments, notes) if arguments.site else _from_flags(arguments, notes)
+    site = _on_price_slots(site, notes)
     meter = read_home(site, arguments.meter)
-    site = _fitted(with_needs_only(as_metered(site)), meter)
-    stretches, more = cut_months(site, meter, arguments.meter, arguments.first_day, arguments.days)
+    site, has_battery = _fitted(with_needs_only(as_metered(site)), meter), arguments.has_battery
+    if has_battery and not site.battery:
+        raise InputError(f"--has-battery: {arguments.site} has no [[battery]]. Add yours, or leave the flag out.")
+    period = arguments.first_day, arguments.days
+    stretches, more = cut_months(site, meter, arguments.meter, *period, has_battery=has_battery)
     with workers_of(arguments) as workers, progress("replay", len(stretches), "month") as bar:
         answer = summarise(site, stretches, workers.map(replayed, stretches, bar.update), notes + more)
-    paragraphs = heading(answer), format_table(bill_rows(answer)), "\n".join(answer["notes"])
+    answer["has_battery"] = has_battery
+    paragraphs = verdict(answer), heading(answer), format_table(bill_rows(answer)), "\n".join(answer["notes"])
     title = f"What edgectl would save on {arguments.meter.name}"
     show(arguments, answer, *paragraphs, page=lambda: savings_page(title, answer))
 
@@ -67,7 +77,12 @@ def _from_file(arguments: argparse.Namespace, notes: list[str]) -> Site:
     site = read_site(arguments.site)
     if others := [load.name for load in site.load if not load.takes_tasks]:
         notes.append(f"{', '.join(others)}: left as metered, since the file cannot tell what was needed when.")
-    tariff = replace(site.tariff, series=str(arguments.prices or site.tariff.series))
+    tariff, site = replace(site.tariff, series=str(arguments.prices or site.tariff.series)), site.as_wired()
+    for battery in site.battery:
+        if not battery.can:
+            notes.append(f"{battery.name} is only read, so it stays on self-consumption. See `edgectl commission`.")
+        elif "charge" not in battery.can:
+            notes.append(f"{battery.name} cannot be told to charge from the grid. See `edgectl commission`.")
     return replace(site, tariff=tariff, load=tuple(load for load in site.load if load.takes_tasks))
 
 
@@ -76,11 +91,15 @@ def _from_flags(arguments: argparse.Namespace, notes: list[str]) -> Site:
         raise InputError("the files' clock is not known. Add --timezone, like --timezone Europe/Vienna.")
     capacity_kwh = arguments.battery_kwh or _USUAL_BATTERY_KWH
     power_kw = arguments.battery_kw or capacity_kwh / 2
-    notes.append(f"This takes a new battery of {capacity_kwh:g} kWh and {power_kw:g} kW; see --battery-kwh and --site.")
-    tariff, slot_minutes = _tariff(arguments, notes)
+    if arguments.has_battery and not arguments.battery_kwh:
+        raise InputError("--has-battery needs its size. Add --battery-kwh, like --battery-kwh 10.")
+    which, see = ("your", "--battery-kw") if arguments.has_battery else ("a new", "--battery-kwh, --has-battery")
+    notes.append(f"This takes {which} battery of {capacity_kwh:g} kWh and {power_kw:g} kW; see {see} and --site.")
+    tariff, zone_name = _tariff(arguments, notes), arguments.timezone.key
+    currency = arguments.currency or ""
     document = {
-        "site": {"timezone": arguments.timezone.key, "slot_minutes": slot_minutes},
-        "tariff": tariff | {"currency": arguments.currency or ""},
+        "site": {"timezone": zone_name, "slot_minutes": _SLOT_MINUTES[0]},
+        "tariff": tariff | {"currency": currency},
         "battery": [{"name": "battery", "capacity_kwh": capacity_kwh, "charge_kw": power_kw, "discharge_kw": power_kw}],
     }
     try:
@@ -89,8 +108,8 @@ def _from_flags(arguments: argparse.Namespace, notes: list[str]) -> Site:
         raise InputError(f"in the flags, {error}") from None
 
 
-def _tariff(arguments: argparse.Namespace, notes: list[str]) -> tuple[dict[str, Any], int]:
-    """The site file's [tariff] table, and the slot length in minutes that suits its prices."""
+def _tariff(arguments: argparse.Namespace, notes: list[str]) -> dict[str, Any]:
+    """The site file's [tariff] table."""
     if (arguments.prices is None) == (arguments.buy is None):
         raise InputError("it needs prices. Give either --prices FILE, or --buy PRICE.")
     prices = read_series(arguments.prices, arguments.timezone, 3600) if arguments.prices else None
@@ -108,9 +127,23 @@ def _tariff(arguments: argparse.Namespace, notes: list[str]) -> tuple[dict[str, 
         notes.append("Export earns nothing here; see --sell.")
     sell = [{"price": 0, "market": 1}] if arguments.sell == "market" else arguments.sell or 0
     if not prices:
-        return {"buy": [{"price": arguments.buy}, *map(rate, arguments.rate or ())], "sell": sell}, 60
+        return {"buy": [{"price": arguments.buy}, *map(rate, arguments.rate or ())], "sell": sell}
     buy = {"buy": [{"price": arguments.markup or 0, "market": 1, "tax": arguments.tax or 0}]} if is_market else {}
-    return buy | {"sell": sell, "series": str(arguments.prices)}, 60 if prices.step_s >= 3600 else 30
+    return buy | {"sell": sell, "series": str(arguments.prices)}
+
+
+def _on_price_slots(site: Site, notes: list[str]) -> Site:
+    """With slots short enough to keep each price apart, down to a quarter of an hour."""
+    prices = read_feed(site, site.tariff.series, PRICE_COLUMNS)
+    windows = [rule.window for side in SIDES for rule in site.tariff.rules(side)]
+    edges = [minute for window in windows for minute in (window.start_minute, window.end_minute)]
+    minutes = math.gcd(site.site.slot_minutes, *edges, prices.step_s // 60 if prices else 0)
+    if minutes == site.site.slot_minutes:
+        return site
+    if minutes not in _SLOT_MINUTES:
+        minutes = min(site.site.slot_minutes, _SLOT_MINUTES[-1])
+        notes.append(f"Prices that change within {minutes} minutes are averaged.")
+    return replace(site, site=replace(site.site, slot_minutes=minutes))
 
 
 def _fitted(site: Site, meter: Series) -> Site:

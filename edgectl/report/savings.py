@@ -7,7 +7,26 @@ from edgectl.report.page import figures, page, table
 from edgectl.studies.numbers import count_days
 from edgectl.studies.savings import YEAR_DAYS
 
-_BILLS = {"cost_today": "today", "cost_battery_alone": "battery alone", "cost_with_edgectl": "with edgectl"}
+_BILLS = {
+    "cost_today": "today",
+    "cost_battery_alone": "battery alone",
+    "cost_with_timer": "with a timer",
+    "cost_with_edgectl": "with edgectl",
+}
+
+
+def verdict(answer: dict[str, Any]) -> str:
+    """What edgectl adds over the best that the owner can do without it."""
+    added = _money(answer, answer["added_per_year"])
+    if not answer["timer_is_enough"]:
+        return f"edgectl would save about {added} a year more than the best timer."
+    if answer["cost_battery_alone"] - answer["cost_with_timer"] < 0.01 * abs(answer["cost_battery_alone"]):
+        return f"Neither edgectl nor a timer would save you much: edgectl adds about {added} a year."
+    return f"A timer is all that you need: edgectl adds about {added} a year to it."
+
+
+def _money(answer: dict[str, Any], amount: float) -> str:
+    return f"{amount:z.0f} {answer['currency']}".strip()
 
 
 def heading(answer: dict[str, Any]) -> str:
@@ -26,7 +45,8 @@ def bill_rows(answer: dict[str, Any]) -> list[list[str]]:
 
 
 def _shown(answer: dict[str, Any]) -> dict[str, str]:
-    return {key: label for key, label in _BILLS.items() if answer["battery_kwh"] or key != "cost_battery_alone"}
+    is_new = answer["battery_kwh"] and not answer["has_battery"]
+    return {key: label for key, label in _BILLS.items() if is_new or key != "cost_battery_alone"}
 
 
 def savings_page(title: str, answer: dict[str, Any]) -> str:
@@ -35,8 +55,8 @@ def savings_page(title: str, answer: dict[str, Any]) -> str:
     bills = {label: [month[key] for month in months] for key, label in shown.items()}
     rows = [[one["month"], str(one["days"]), *(f"{one[key]:.2f}" for key in shown)] for one in months]
     parts = [
-        figures([*cards, ("Saving a year", f"{answer['saving_per_year']:z.0f} {currency}")]),
+        figures([("A year, beyond a timer", _money(answer, answer["added_per_year"])), *cards]),
         bars("Bills by month", currency or "money", "", [one["month"] for one in months], bills),
         table("By month", [["month", "days", *shown.values()], *rows]),
     ]
-    return page(title, " ".join([heading(answer), *answer["notes"]]), parts)
+    return page(title, " ".join([verdict(answer), heading(answer), *answer["notes"]]), parts)

@@ -1,4 +1,5 @@
 import json
+import re
 from datetime import UTC, datetime, timedelta
 
 import numpy as np
@@ -74,6 +75,7 @@ def test_a_sites_appliance_is_moved_and_not_counted_twice(capsys, tmp_path):
     ("flags", "cause"),
     [
         ("m.csv --buy 0.3", "Add --timezone"),
+        ("m.csv --timezone UTC --buy 0.3 --has-battery", "Add --battery-kwh"),
         ("m.csv --timezone UTC", "either --prices FILE, or --buy"),
         ("m.csv --timezone UTC --buy 0.3 --tax 0.2", "go with a market's --prices"),
         ("m.csv --timezone UTC --buy 0.3 --rate night 0.1", "is not a window"),
@@ -89,3 +91,75 @@ def test_bad_input_is_named(capsys, tmp_path, monkeypatch, flags, cause):
     write(tmp_path / "p.csv", 60, price=np.ones(5))
     assert main(["savings", *flags.split()]) == 2
     assert cause in capsys.readouterr().err
+
+
+def test_on_a_night_rate_it_says_first_that_a_timer_is_enough(capsys, tmp_path):
+    meter = write(tmp_path / "m.csv", import_kw=np.ones(len(HOUR)))
+    answer = answer_of(capsys, meter, "--timezone", "UTC", *RATES)
+    assert answer["cost_today"] - answer["cost_with_timer"] == approx(DAYS * 9 * (0.95 * 0.4 - 0.1 / 0.95))
+    assert answer["added"] == approx(answer["cost_with_timer"] - answer["cost_with_edgectl"])
+    assert main(["savings", meter, "--timezone", "UTC", *RATES, "--workers", "1", "--days", "2"]) == 0
+    assert capsys.readouterr().out.startswith("A timer is all that you need")
+
+
+def test_where_the_cheap_hours_move_it_leads_with_what_it_adds(capsys, tmp_path):
+    price = np.where(np.arange(DAYS * 24) % 24 // 3 == np.arange(DAYS * 24) // 24 % 4, 0.05, 0.4)
+    files = (
+        write(tmp_path / "m.csv", import_kw=np.ones(len(HOUR))),
+        "--prices",
+        write(tmp_path / "p.csv", 60, buy=price),
+    )
+    assert main(["savings", *files, "--timezone", "UTC", "--currency", "GBP", "--workers", "1"]) == 0
+    assert re.match(r"edgectl would save about \d{3} GBP a year more than the best timer", capsys.readouterr().out)
+
+
+@pytest.mark.parametrize("minutes", [15, 30])
+def test_prices_within_the_hour_are_kept_apart(capsys, tmp_path, minutes):
+    is_cheap = np.arange(2 * 96) % 96 < minutes // 15
+    meter = write(tmp_path / "m.csv", import_kw=1 + 4.0 * is_cheap)
+    bill = float((1 + 4.0 * is_cheap) @ np.where(is_cheap, 0.1, 0.4)) / 4
+    prices = write(tmp_path / "p.csv", minutes, buy=np.where(is_cheap, 0.1, 0.4)[:: minutes // 15])
+    for flags in (["--prices", prices], ["--buy", 0.4, "--rate", f"00:00-00:{minutes}", 0.1]):
+        assert answer_of(capsys, meter, "--timezone", "UTC", *flags)["cost_today"] == approx(bill)
+
+
+def site_with_battery(tmp_path, more):
+    (tmp_path / "site.toml").write_text(
+        '[site]\ntimezone = "UTC"\nslot_minutes = 60\n[tariff]\n'
+        'buy = [{ price = 0.4 }, { price = 0.1, window = "00:00-06:00" }]\n'
+        f'[[battery]]\nname = "b"\ncapacity_kwh = 10\ncharge_kw = 5\ndischarge_kw = 5\n{more}'
+    )
+    return "--site", tmp_path / "site.toml", "--days", 3
+
+
+def test_a_battery_that_is_only_read_gains_nothing(capsys, tmp_path):
+    meter = write(tmp_path / "m.csv", import_kw=np.ones(len(HOUR)))
+    device = 'device = { profile = "powerwall", url = "https://battery.invalid" }'
+    answer = answer_of(capsys, meter, *site_with_battery(tmp_path, device))
+    assert answer["saving"] == approx(0, abs=1e-6)
+    assert answer["added"] < 0
+    assert any("b is only read" in note for note in answer["notes"])
+
+
+def test_a_bill_above_self_consumption_comes_with_its_cause(capsys, tmp_path):
+    meter = write(tmp_path / "m.csv", import_kw=1.0 * (HOUR > 15), export_kw=2.0 * np.isin(HOUR, (11, 12)))
+    answer = answer_of(capsys, meter, *site_with_battery(tmp_path, "wear_per_kwh = 0.5"))
+    assert answer["cost_with_edgectl"] > answer["cost_battery_alone"]
+    assert any("costs more than self-consumption" in note and "wear_per_kwh" in note for note in answer["notes"])
+
+
+def test_the_owners_battery_is_not_bought_a_second_time(capsys, tmp_path):
+    load_kw, pv_kw = np.ones(len(HOUR)), 4.0 * np.isin(HOUR, range(10, 15))
+    stored_kwh, grid_kw = 0, []
+    for net_kw in load_kw - pv_kw:
+        power_kw = np.clip(-net_kw, -4 * 0.95 * stored_kwh, 4 * (9 - stored_kwh) / 0.95)
+        stored_kwh += power_kw / 4 * (0.95 if power_kw > 0 else 1 / 0.95)
+        grid_kw.append(net_kw + power_kw)
+    flags = "--timezone", "UTC", *RATES, "--sell", 0.05, "--battery-kwh", 10, "--has-battery"
+    log = answer_of(capsys, write(tmp_path / "log.csv", load_kw=load_kw, pv_kw=pv_kw), *flags)
+    meter = write(tmp_path / "m.csv", import_kw=np.maximum(grid_kw, 0), export_kw=np.maximum(np.negative(grid_kw), 0))
+    metered = answer_of(capsys, meter, *flags)
+    bill = float(np.maximum(grid_kw, 0) @ BUY + 0.05 * np.minimum(grid_kw, 0).sum()) / 4
+    for answer in (log, metered):
+        assert answer["cost_today"] == approx(answer["cost_battery_alone"]) == approx(bill, rel=1e-3)
+    assert metered["saving"] == approx(log["saving"], rel=0.15)

@@ -25,8 +25,10 @@ from edgectl.site.schema import OUTSIDE_SENSOR, Site
 from edgectl.studies.backtest.accounts import Accounts, Record
 from edgectl.studies.backtest.limits import Excess, generated, through_inverters
 from edgectl.studies.backtest.replay import Replay
+from edgectl.studies.backtest.timer import Settings, Timer
+from edgectl.studies.backtest.timer_search import best_settings
 
-CONTROLLERS = ("none", "rule", "mean", "saa", "perfect")
+CONTROLLERS = ("none", "rule", "timer", "mean", "saa", "perfect")
 _PERFECT_TIME_LIMIT_S = 300
 
 Tick = Callable[[int], object]  # told how many more slots are done
@@ -145,6 +147,8 @@ def backtest(replay: Replay, controller: str, tick: Tick = lambda _: None, histo
         record = _perfect(replay)
         tick(replay.period.rows)
         return record
+    if controller == "timer":
+        return with_timer(replay, backtest(replay, "rule"), tick)
     if controller in ("none", "rule"):  # a home without edgectl minds neither its fuse nor its peak
         operator = site.grid.operator and replace(site.grid.operator, fallback_import_kw=math.inf)
         site = replace(site, grid=replace(site.grid, import_limit_kw=math.inf, fuse_a=None, operator=operator))
@@ -157,13 +161,33 @@ def backtest(replay: Replay, controller: str, tick: Tick = lambda _: None, histo
     return _roll(site, replay, tick, plans=True, history=history)
 
 
-def _roll(site: Site, replay: Replay, tick: Tick, *, plans: bool, history: History | None = None) -> Record:
+def with_timer(replay: Replay, rule: Record, tick: Tick = lambda _: None) -> Record:
+    """`rule` is the same replay on self-consumption. It is the answer where a timer would only raise the bill."""
+    site = replay.site
+    # The inverter's own menu needs none of our commands.
+    batteries = tuple(replace(one, can=("follow", "hold", "charge"), full_every_days=None) for one in site.battery)
+    site = replace(site, battery=batteries, tariff=replace(site.tariff, peak_price_per_kw=0, demand=()))
+    record = _roll(site, replay, tick, plans=False, timer=best_settings(replay, rule))
+    return record if record.cost < rule.cost and record.missed_deadlines <= rule.missed_deadlines else rule
+
+
+def _roll(
+    site: Site,
+    replay: Replay,
+    tick: Tick,
+    *,
+    plans: bool,
+    history: History | None = None,
+    timer: Settings | None = None,
+) -> Record:
     house, warm, feeds = _IdealHouse(site, replay), WarmStart(), KnownFeeds(weather=replay.weather)
     feeds.limits = limits = replay.limits
     if limits and not plans:  # a home without edgectl does not mind these either
         feeds.limits = dataclasses.replace(limits, columns={"export_limit_kw": limits.column("export_limit_kw")})
     failures: list[int] = []
     controller = Controller(site, history or History(site.slot_s, replay.period.start_s, replay.past), State(), feeds)
+    if timer:
+        controller.ladder = Timer(controller.home, timer)
     controller.ladder.planning_failed()
 
     def plan_if_due(_: News) -> None:
