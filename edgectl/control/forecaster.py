@@ -41,7 +41,7 @@ class KnownFeeds:
 class Forecaster:
     def __init__(self, site: Site, history: History, feeds: Feeds, slot: OpenSlot | None = None) -> None:
         """It goes on with the `slot` that an earlier run has left open."""
-        self._history, self._recorder, self.feeds = history, Recorder(site, slot or OpenSlot()), feeds
+        self.history, self._recorder, self.feeds = history, Recorder(site, slot or OpenSlot()), feeds
         self.accuracy = Accuracy(site.slot_s)
         self.scenario_names: list[str] = []  # of the last outlook
         self._slot_s, self._pv_day_kwh = site.slot_s, (0.0, 0.0)
@@ -64,14 +64,14 @@ class Forecaster:
             if "pv_kw" in row[1] and not np.isnan(told_kw):
                 row[1][TOLD_PV] = float(told_kw)
             if 0 <= time_s - row[0] < DAY_S:  # else the history has been read for another time
-                self._history.record(*row)
+                self.history.record(*row)
             self.accuracy.came(*row)
         return row
 
     def outlook(self, site: Site, start_s: int, slots: int) -> Outlook:
         """Its prices are NaN if none are known."""
         feeds = self.feeds
-        ahead = forecast(site, self._history, start_s, slots, site.planner.scenarios, feeds.weather, feeds.members)
+        ahead = forecast(site, self.history, start_s, slots, site.planner.scenarios, feeds.weather, feeds.members)
         self.accuracy.predicted(start_s, ahead.probability, ahead.columns)
         self.scenario_names, self._pv_day_kwh = ahead.weather, ahead.pv_day_kwh
         prices = prices_ahead(site, feeds.prices, start_s, slots + DAY_S // site.slot_s)

@@ -30,6 +30,8 @@ from edgectl.interfaces.mqtt.remote import Remote
 from edgectl.interfaces.telemetry import Telemetry
 from edgectl.planner.problem import Problem
 from edgectl.planner.size import DAEMON_MB
+from edgectl.series.series import Series
+from edgectl.site.consistency import uses_home_assistant
 from edgectl.site.revisions import Revisions
 from edgectl.site.schema import Site
 
@@ -91,6 +93,11 @@ class Daemon:
         self.on_unsolved: Callable[[str], None] = lambda cause: None
         self.web_fault: Callable[[], str | None] = lambda: None
         self._may_plan = False
+        self._first_history = None
+        if uses_home_assistant(site) and self._controller.forecaster.history.known_s < DAY_S:
+            from edgectl.daemon.first_history import FirstHistory
+
+            self._first_history = FirstHistory(site, store, self._fill_history)
 
     def now_s(self) -> float:
         """Between cycles too, and with no jump that is not believed yet."""
@@ -112,7 +119,13 @@ class Daemon:
         self._history_read_s = self._clock.steady_s()
         return History(site.slot_s, slot_s, past)
 
+    def _fill_history(self, past: Series) -> None:
+        self._controller.forecaster.history.fill(past)
+        self.planning.plan_now()
+
     async def until_idle(self) -> None:
+        if self._first_history:
+            await self._first_history.until_idle()
         await self._feeds.until_idle()
         await self.planning.until_idle()
 
@@ -240,6 +253,8 @@ class Daemon:
             self._may_plan = False
             return
         feeds.poll(self._home.now_s)
+        if self._first_history:
+            self._first_history.poll(self._home.now_s, self._observed_s)
         for row in filter(None, (news.row, self._ledger.add())):
             self._saving.add(row)
         # A failed plan means the rule, which starts programs at once. The first prices are worth a short wait.
@@ -286,6 +301,8 @@ class Daemon:
                 log.warning("%s may not have been handed back: %s", name, fault)
         self._saving.save()
         await self._feeds.close()
+        if self._first_history:
+            await self._first_history.close()
         if self.mqtt:
             if not stays_online:
                 self.telemetry.status("offline")

@@ -23,6 +23,17 @@ class History:
             self._series.columns[name] = column = self._series.column(name)
             column[-1] = value
 
+    def fill(self, past: Series) -> None:
+        """Takes its values for the slots that have none."""
+        own = self._series
+        for name, values in past.cut(own.start_s, own.step_s, own.rows).columns.items():
+            own.columns[name] = np.where(np.isnan(own.column(name)), values, own.column(name))
+
+    @property
+    def known_s(self) -> int:
+        """For how long the load is known."""
+        return int((~np.isnan(self._series.column("load_kw"))).sum()) * self._series.step_s
+
     def days(self, name: str, now_slot_s: int) -> Floats:
         """(days, slots): each row is the 24 hours from this time of day, and the last row ends now."""
         old = self._series

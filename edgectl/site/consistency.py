@@ -6,6 +6,7 @@ from edgectl.site.address import Address, offered_login
 from edgectl.site.device import Device, Source
 from edgectl.site.effects import without_effect
 from edgectl.site.feeds import feed_faults
+from edgectl.site.home_assistant import NEEDS_TABLE, is_reachable
 from edgectl.site.limits import unheld_limits
 from edgectl.site.part import NEEDS_BROKER, Fault
 from edgectl.site.schema import Site
@@ -49,6 +50,8 @@ def wiring_faults(site: Site) -> Iterator[Fault]:
         yield "grid.operator", f"its limits come by MQTT. {NEEDS_BROKER}"
     if not site.mqtt and any(device.transport.needs_broker for _, device in _endpoints(site)):
         yield "mqtt", f"some devices are on MQTT. {NEEDS_BROKER}"
+    if uses_home_assistant(site) and not is_reachable(site.home_assistant):
+        yield "home_assistant", f"its address is not known, as this is no add-on. {NEEDS_TABLE}"
     for path, part in site.parts.items():
         yield from _under(path, part.wiring_faults(site))
     has_source = site.tariff.series or site.tariff.feed or (site.mqtt and site.mqtt.remote_config)
@@ -79,6 +82,12 @@ def _shortened_period(site: Site) -> Iterator[str]:
         names = " and ".join(one.name for one in site.assets.values() if one.longest_period_s == period_s)
         cause = f"the commands to {names} must be renewed in time"
         yield f"the control period is {period_s:g} s, not {asked_s:g} s, as {cause}"
+
+
+def uses_home_assistant(site: Site) -> bool:
+    has_feed = any(feed and feed.provider == "home-assistant" for feed in (site.tariff.feed, site.weather.feed))
+    has_device = any(device.transport.name == "home_assistant" for _, device in _endpoints(site))
+    return site.home_assistant is not None or has_feed or has_device
 
 
 def _endpoints(site: Site) -> Iterator[tuple[str, Device]]:

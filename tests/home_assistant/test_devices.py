@@ -243,6 +243,9 @@ def test_the_token_follows_no_redirect():
 
 def test_an_add_on_needs_no_setting_and_its_token_goes_only_to_the_supervisor(monkeypatch, tmp_path):
     document = {"site": {"timezone": "UTC"}, "tariff": {"buy": 0.3}, "grid": {"device": METER}}
+    monkeypatch.delenv("SUPERVISOR_TOKEN", raising=False)
+    with pytest.raises(BadKey, match="home_assistant: its address is not known"):
+        to_site(document, wired=True)
     monkeypatch.setenv("SUPERVISOR_TOKEN", TOKEN)
     site = to_site(document, wired=True)
     assert session.access_of(site.home_assistant) == session.Access("http://supervisor/core/websocket", TOKEN)
