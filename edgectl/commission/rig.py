@@ -83,6 +83,12 @@ class Rig:
         """Batteries and PV run in their own modes, and loads are in their safe state."""
         await self._run(Commands(), seconds, lambda _: None)
 
+    async def rest_until_read(self, load: str, most_s: float) -> None:
+        for _ in range(round(most_s / self._period_s)):
+            (snapshot,) = await self._run(Commands(), self._period_s, lambda _: None)
+            if load in snapshot.loads:
+                return
+
     async def measure(self, name: str, commands: Commands, wait_s: float, guard: Guard | None = None) -> Measurement:
         """Gives the commands, waits, and measures. All that they do not name is at rest."""
 

@@ -13,6 +13,7 @@ from edgectl.site.schema import Battery
 
 _WAITS = (1, 2, 2)  # of each attempt, in settling times: the device may only be slow
 _WRITES_PER_MODE = 2 * len(_WAITS)  # to a setting in flash, at most
+_CALL_WAIT_S = 300  # a station that has lost the daemon calls again only now and then
 
 Begins = Callable[[str, str], None]  # is told the asset and the trial
 
@@ -57,6 +58,8 @@ async def _try_load(rig: Rig, load: Load, begins: Begins) -> Finding:
         return Finding(load.name, kind, "unclear", reason)
     if not rig.halt:
         begins(load.name, kind)
+        if load.device and load.device.transport.calls_us:
+            await rig.rest_until_read(load.name, _CALL_WAIT_S)
     outcome = await _repeated(rig, trial, trial.attempt)
     if load.safe_level:
         await rig.rest(rig.settle_s)

@@ -35,7 +35,7 @@ async def assert_all_pass(bench, follow=lambda: asyncio.sleep(0)):
     return read_record(state_dir)[0].applied_to(site).as_wired(), {one.trial for one in result.findings}
 
 
-@pytest.mark.parametrize("profile", slow_beyond(BATTERIES, "growatt", "sonnen"))
+@pytest.mark.parametrize("profile", slow_beyond(BATTERIES, "growatt"))
 def test_each_mode_of_a_battery_passes_and_is_then_used(profile):
     with battery_bench(profile) as bench:
         site, trials = asyncio.run(assert_all_pass(bench))
@@ -45,11 +45,20 @@ def test_each_mode_of_a_battery_passes_and_is_then_used(profile):
         assert not bench.record().extras["forced"]["battery"]
 
 
-@pytest.mark.parametrize("profile", slow_beyond(WALLBOXES, "ocpp"))
+@pytest.mark.parametrize("profile", slow_beyond(WALLBOXES, "go-e"))
 def test_a_wallbox_passes_and_is_left_off(profile):
     async def scenario():
         async with wallbox_bench(profile) as (bench, follow):
             assert (await assert_all_pass(bench, follow))[1] == {"current", "sign"}
             assert not bench.record().extras["on"]["car"]
+
+    asyncio.run(scenario())
+
+
+def test_a_station_that_is_slow_to_call_is_waited_for():
+    async def scenario():
+        async with wallbox_bench("ocpp") as (bench, follow):
+            calls_s = bench.now_s + 240
+            await assert_all_pass(bench, lambda: follow() if bench.now_s > calls_s else asyncio.sleep(0))
 
     asyncio.run(scenario())
