@@ -11,7 +11,7 @@ from edgectl.planner.problem import Problem
 from edgectl.series.series import Flags, Floats
 from edgectl.site.schema import Site
 
-LINES = 5  # more only if more assets act
+LINES = 5  # more only where many assets act
 _IDLE_KW = 0.02
 _LEAST_KWH = 0.1
 _LONGEST_BREAK_S = 3 * HOUR_S  # within one line
@@ -41,21 +41,23 @@ class Line(TypedDict):
 
 
 def outline(site: Site, problem: Problem, plan: Plan) -> list[Line]:
-    """Of the likeliest scenario, in the order of time. Each asset that acts has a line; the largest others follow."""
+    """Of the likeliest scenario, in the order of time: each asset's largest and present stretch, and then others."""
     day = _Day(site, problem, plan)
     by_asset = [day.battery(name) for name in plan.schedule.battery_kw]
     by_asset += [day.load(name) for name in plan.outcome.load_kw]
     by_asset.append(day.lines("", "curtail", plan.schedule.curtailed_kw[day.at], day.sell, in_one=True))
-    chosen, others = [], []
+    chosen: list[Line] = []
+    others, now = [], stamp(problem.start_s, site.zone)
     for lines in by_asset:
         ranked = sorted((line for line in lines if line["kwh"] >= _LEAST_KWH), key=lambda line: -line["kwh"])
-        chosen += ranked[:1]
-        others += ranked[1:]
-    # A battery's way in and way out are both told, however many loads there are.
-    room = max(LINES - len(chosen), 1)
-    told = {(line["asset"], _is_charge(line)) for line in chosen}
-    others.sort(key=lambda line: ((line["asset"], _is_charge(line)) in told, -line["kwh"]))
-    return sorted(chosen + others[:room], key=lambda line: datetime.fromisoformat(line["start"]))
+        chosen += [line for line in ranked if line is ranked[0] or line["start"] == now]
+        others += [line for line in ranked if line not in chosen]
+    others.sort(key=lambda line: -line["kwh"])
+    for line in others:  # a battery's way in and its way out are both told, however many loads there are
+        if not any(one["asset"] == line["asset"] and _is_charge(one) == _is_charge(line) for one in chosen):
+            chosen.append(line)
+    chosen += [line for line in others if line not in chosen][: max(LINES - len(chosen), 0)]
+    return sorted(chosen, key=lambda line: datetime.fromisoformat(line["start"]))
 
 
 def _is_charge(line: Line) -> bool:

@@ -34,10 +34,12 @@ class ScriptedHome:
         self.journal = Journal()
         self.columns, self.since_s, self.until_s = {}, 0, at(site, "12:00")
         load = {"on": False, "level": 0, "power_kw": 0, "takes_requests": True, "due": None, "requested": False}
+        load["request"] = None
         self.state = {
             "site": site.site.name,
             "time": "2026-04-15T12:00:00+02:00",
             "mode": "rule",
+            "condition": "rule",
             "dry_run": False,
             "dimmed": False,
             "outage": None,

@@ -1,23 +1,16 @@
-"""The page in Chromium."""
+"""The page in Chromium, on a scripted home."""
 
 import contextlib
 import functools
 import http.server
 import re
 import threading
-from pathlib import Path
 
-import pytest
-from msgspec.structs import replace
 from playwright.sync_api import expect
-from prometheus_client.parser import text_string_to_metric_families
 
-from edgectl.site.web import Web
-from hil.broker import free_port
-from tests.benches import bench_for, run_to, small_home, start_at, status
 from tests.homes import BATTERY, HEATER
 from tests.web.browser import check_view, fits_the_screen
-from tests.web.homes import TOKEN, Client, ScriptedHome, serving
+from tests.web.homes import TOKEN, ScriptedHome, serving
 
 PAUSE_FROM_ELSEWHERE = """async (url) => {
   const body = JSON.stringify({ action: "pause", minutes: 60 });
@@ -42,54 +35,67 @@ def another_site(folder):
             server.shutdown()
 
 
-def test_buttons_switch_the_simulated_relay_and_another_site_cannot(page, tmp_path):
-    client = Client(free_port())
-    web = Web(listen=f"127.0.0.1:{client.port}")
-    with bench_for(small_home(), edit_site=lambda site: replace(site, web=web)) as bench:
-        start_at(bench, "11:58")  # no window is open, so only a button can start a load
-        run_to(bench, "12:00")
-        page.goto(client.url)
-        expect(page.locator("#clock")).to_contain_text("15 Apr 2026, 11:59")
-        expect(page.locator("#flow")).to_have_attribute("aria-label", re.compile(r"Grid: buying, 1\.0\d kW"))
-        page.get_by_role("link", name="Plan").click()
-        expect(page.locator("#actions")).to_contain_text("charging")
-        assert page.locator("#plan-power .band").count() == 2 and fits_the_screen(page)
+def test_another_site_can_neither_act_nor_read(page, client, home, tmp_path):
+    with another_site(tmp_path) as url:
+        page.goto(url)
+        assert page.evaluate(PAUSE_FROM_ELSEWHERE, client.url) == ["rejected"] * 3
+    assert not home.asked
 
-        page.get_by_role("link", name="Home").click()
-        heater, dishwasher = (page.get_by_role("group", name=name) for name in ("heater", "dishwasher"))
-        heater.get_by_role("button", name="Boost").press("Enter")
-        expect(heater).to_contain_text("Boosted until 12:59")
-        run_to(bench, "12:15")
-        heater.get_by_role("button", name="Auto").click()
-        expect(heater).to_contain_text("Back to automatic")
-        assert run_to(bench, "12:31").load_kw["heater"][24] == pytest.approx(1.5, abs=0.25)
 
-        dishwasher.get_by_label("must finish").fill("12:45")
-        dishwasher.get_by_role("button", name="Run by").click()
-        expect(dishwasher).to_contain_text("Give it longer")
-        dishwasher.get_by_label("must finish").fill("18:00")
-        dishwasher.get_by_role("button", name="Run by").click()
-        expect(dishwasher).to_contain_text("Asked to finish by 18:00")
-        assert status(bench)["loads"]["dishwasher"]["requested"]
-        dishwasher.get_by_role("button", name="Cancel").press("Enter")
-        expect(dishwasher.get_by_role("button", name="Run by")).to_be_focused()
-        assert not status(bench)["loads"]["dishwasher"]["requested"]
+def test_the_page_works_under_a_proxys_path(page, client):
+    outside = []
 
-        page.get_by_role("link", name="History").click()
-        expect(page.locator("#export-limit")).to_contain_text("366")
-        with page.expect_download() as download:
-            page.get_by_role("button", name="Export CSV").click()
-        exported = Path(download.value.path()).read_text()
-        assert '"cost_per_h"' in exported and "\n2026-04-15T12:00+00:00," in exported
-        metrics = {one.name: one.samples for one in text_string_to_metric_families(client.get("/metrics").text)}
-        assert metrics["edgectl_import_kwh"][0].value > 1 and client.get("/healthz").status == 200
+    def proxy(route):
+        path = route.request.url.removeprefix(client.url)
+        if not path.startswith("ingress/abc/"):
+            outside.append(path)
+        route.continue_(url=client.url + path.removeprefix("ingress/abc/"))
 
-        with another_site(tmp_path) as url:
-            page.goto(url)
-            assert page.evaluate(PAUSE_FROM_ELSEWHERE, client.url) == ["rejected"] * 3
-        assert status(bench)["overrides"] == {}
-        assert bench.stop_daemon() == 0 and "Traceback" not in bench.daemon_log()
-        assert bench.peak_rss_mb < 100
+    page.route("**/*", proxy)
+    page.goto(f"{client.url}ingress/abc/")
+    page.get_by_role("button", name="Boost: heater").click()
+    page.get_by_role("link", name="Plan", exact=True).click()
+    expect(page.locator("#view-plan")).to_contain_text("no plan")
+    assert outside == []
+
+
+def test_the_browsers_language_is_taken_until_another_is_chosen(new_page, client, home):
+    home.state |= {"grid_kw": 1.25, "buy": 0.3, "faults": {"heater": "it is told on and stays off"}}
+    page = new_page(locale="de-AT")
+    page.goto(client.url)
+    expect(page.locator("#now")).to_contain_text("Das Haus verbraucht 1,25 kW, aus dem Netz.")
+    expect(page.locator("#facts")).to_have_text("Bezug € 0,300/kWh")
+    expect(page.locator("#clock")).to_have_text("Mi., 15. Apr. 2026, 12:00")
+    expect(page.locator("#notices")).to_contain_text("Das Gerät soll an sein, bleibt aber aus")
+    page.get_by_label("Sprache").select_option("English")
+    expect(page.locator("#now")).to_contain_text("The home uses 1.25 kW, from the grid.")
+    page.reload()
+    expect(page.locator("html")).to_have_attribute("lang", "en")
+    french = new_page(locale="fr-FR")
+    french.goto(client.url)
+    expect(french.locator("#now")).to_contain_text("The home uses 1.25 kW")
+
+
+def test_a_view_that_fails_to_load_its_data_raises_no_red_bar(page, client, home):
+    page.route("**/api/plan", lambda route: route.abort())
+    with page.expect_event("requestfailed"):
+        page.goto(client.url + "#plan")
+    home.state["time"] = "2026-04-15T12:01:00+02:00"
+    expect(page.locator("#clock")).to_contain_text("12:01")
+    assert page.locator("#alarm").inner_text() == ""
+    page.unroute("**/api/plan")
+    expect(page.locator("#view-plan")).to_contain_text("no plan")
+
+
+def test_a_view_that_was_cut_off_while_loading_comes_with_the_daemon(page, client):
+    page.route("**/home/*", lambda route: route.abort())
+    page.goto(client.url)
+    expect(page.locator("#view-home")).to_contain_text("could not be loaded")
+    page.route("**/api/status", lambda route: route.abort())
+    expect(page.locator("#alarm")).to_contain_text("not answering")
+    page.unroute("**/home/*")
+    page.unroute("**/api/status")
+    expect(page.locator("#now")).to_be_visible()
 
 
 def test_updates_keep_the_focus_and_the_typing_and_names_stay_text(page):
@@ -103,24 +109,29 @@ def test_updates_keep_the_focus_and_the_typing_and_names_stay_text(page):
         expect(page.locator("#plan-price")).to_have_attribute("aria-valuetext", re.compile("15:45: Buy, estimated 0.3"))
 
         page.get_by_role("link", name="Home").click()
-        energy = page.get_by_label("Energy for constructor")
+        group = page.get_by_role("group", name="constructor")
+        group.get_by_text("Ask for a run").click()
+        energy = group.get_by_label("Energy in kWh")
         energy.press_sequentially("2.")
         home.state = home.state | {"faults": {markup: markup}, "loads": dict(list(home.state["loads"].items())[:2])}
-        expect(page.locator("#device-list p")).to_have_text(markup)
+        expect(page.locator(".fault p")).to_have_text(markup)
         page.keyboard.type("5")
-        page.get_by_label("constructor must finish").fill("18:00")
+        group.get_by_label("Finished by").fill("18:00")
         energy.press("Enter")
-        expect(page.get_by_role("group", name="constructor")).to_contain_text("Asked to finish")
-        assert home.asked == [("constructor", {"by": "18:00", "energy_kwh": 2.5})]
+        expect(group).to_contain_text("Asked to finish")
+        assert home.asked == [("constructor", {"by": "18:00", "keep_regular": True, "energy_kwh": 2.5})]
         assert page.locator("#assets h3").all_inner_texts() == [markup, "constructor", "Whole home"]
         assert page.locator("main img").count() == 0 and fits_the_screen(page)
 
 
-def test_what_was_learned_is_shown_beside_its_device(page):
+def test_what_was_learned_and_what_has_no_effect_are_shown(page):
     home = ScriptedHome(load=[HEATER])
     home.state["learned"] = {"heater": "It takes about 1.8 kW of its 3 kW.", "forecast": "PV is 40% lower."}
+    home.state["without_effect"] = {"planner.risk_level": "planner.risk_level has no effect: risk_weight is 0"}
     with serving(home) as client:
         page.goto(client.url)
+        expect(page.locator("#remarks")).to_contain_text("planner.risk_level has no effect")
+        page.get_by_text("1 of 1 in order").click()
         expect(page.locator("#device-list li")).to_contain_text(["Learned: It takes about 1.8 kW", "PV is 40% lower"])
         assert fits_the_screen(page)
 
@@ -132,7 +143,7 @@ def test_the_flow_picture_tells_of_an_outage_and_of_a_communitys_allowance(page)
     with serving(home) as client:
         page.goto(client.url)
         expect(page.locator("#flow")).to_have_attribute("aria-label", re.compile(r"Grid: down.*Home, 0\.70 kW"))
-        expect(page.locator("#prices")).to_contain_text("Community allowance 4.20 kW")
+        expect(page.locator("#facts")).to_contain_text("Community allowance 4.20 kW")
         assert fits_the_screen(page)
 
 
@@ -146,7 +157,7 @@ def test_a_bare_site_signs_in_and_sees_the_daemon_go_and_come_back(page, token_f
         page.get_by_label("Token").fill(TOKEN)
         page.keyboard.press("Enter")
         for view, words in {"Plan": "no plan", "History": "€1.50", "Home": "Grid: no reading"}.items():
-            page.get_by_role("link", name=view).click()
+            page.get_by_role("link", name=view, exact=True).click()
             expect(page.locator(".view:visible")).to_contain_text(words)
             assert not re.search("Solar|Battery", page.locator("body").inner_text())
             check_view(page)
@@ -170,6 +181,6 @@ def test_pv_with_no_device_is_marked_as_estimated(page):
         page.goto(client.url)
         words = re.compile(r"Solar \(estimated\), 3\.4.*Home \(estimated\), 0\.4")
         expect(page.locator("#flow")).to_have_attribute("aria-label", words)
-        expect(page.locator("#prices")).to_contain_text("Export limit 4")
+        expect(page.locator("#facts")).to_contain_text("Export limit 4")
         page.get_by_role("link", name="History").click()
         expect(page.locator("#energy")).to_contain_text("Generated (estimated)")

@@ -6,9 +6,8 @@ from collections import Counter
 import pytest
 
 from edgectl.interfaces.web.files import STATIC
-from tests.web.texts import PLACEHOLDER, catalogue, untranslated
+from tests.web.texts import PLACEHOLDER, TEXTS, catalogue, untranslated
 
-TEXTS = STATIC / "texts"
 PARTS = sorted({file.name.partition(".")[0] for file in TEXTS.glob("*.json") if ".said." not in file.name})
 
 

@@ -6,6 +6,7 @@ from functools import cache
 
 from edgectl.interfaces.web.files import STATIC
 
+TEXTS = STATIC / "texts"
 PLACEHOLDER = r"\{(\w+)\}"
 BREAK = "[.:;] "
 # A value that reads the same in every language: a number with its unit, a time, an address or a code.
@@ -19,7 +20,7 @@ def catalogue(file):
 @cache
 def _patterns():
     found = []
-    for file in (STATIC / "texts").glob("*.said.de.json"):
+    for file in TEXTS.glob("*.said.de.json"):
         for english in catalogue(file):
             pieces = re.split(PLACEHOLDER, english.removesuffix("."))
             found.append((re.compile(r"((?:(?!\. [A-Z]).)+?)".join(map(re.escape, pieces[::2])), re.S), pieces[1::2]))

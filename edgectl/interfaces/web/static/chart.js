@@ -3,6 +3,7 @@
 import { html, setChildren } from "./dom.js";
 import { clock, known, weekday } from "./format.js";
 import { plot } from "./plot.js";
+import { t } from "./texts.js";
 
 const KEY_STEPS = {
   ArrowLeft: -1,
@@ -74,7 +75,7 @@ export class Chart {
     const time = `${weekday(times[index])} ${clock(times[index])}`;
     const value = ({ values, band }) => {
       const [low, high] = (band?.[index] ?? []).map(format);
-      return format(values[index]) + (low === high ? "" : ` (${low} to ${high})`);
+      return format(values[index]) + (low === high ? "" : ` (${t("chart.range", { low, high })})`);
     };
     const entry = (one) =>
       html(
@@ -88,6 +89,6 @@ export class Chart {
     const spoken = series.filter((one) => known(one.values[index])).map((one) => `${one.name} ${value(one)}`);
     this.#frame.setAttribute("aria-valuemax", times.length - 1);
     this.#frame.setAttribute("aria-valuenow", index);
-    this.#frame.setAttribute("aria-valuetext", `${time}: ${spoken.join(", ") || "nothing known"}`);
+    this.#frame.setAttribute("aria-valuetext", `${time}: ${spoken.join(", ") || t("chart.nothing")}`);
   }
 }

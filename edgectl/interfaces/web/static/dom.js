@@ -41,8 +41,8 @@ export const card = (id, title, ...children) =>
 
 // Loads a view's own style sheet. The promise is kept once it is in use.
 export const useStyle = (path) =>
-  new Promise((done) => {
+  new Promise((onload, onerror) => {
     const link = html("link", { rel: "stylesheet", href: `static/${path}` });
-    link.onload = link.onerror = done;
+    Object.assign(link, { onload, onerror });
     document.head.append(link);
   });

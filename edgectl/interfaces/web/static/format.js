@@ -31,6 +31,9 @@ export const money = (value, currency, digits = 2) =>
     : withUnit(value, digits, currency);
 export const perKwh = (value, currency) => `${money(value, currency, Math.abs(value) < 10 ? 3 : 1)}/kWh`;
 export const price = (value) => fixed(value, Math.abs(value) < 10 ? 3 : 1);
+export const celsius = (value, digits) => withUnit(value, digits, "°C");
+export const plain = (value) => number(value, { maximumFractionDigits: 6, useGrouping: false });
+export const listed = (words) => new Intl.ListFormat(locale).format(words);
 export const percent = (share) => number(share, { style: "percent", ...places(0) });
 export const count = (number, noun) => `${number} ${noun}${number === 1 ? "" : "s"}`;
 
@@ -52,4 +55,15 @@ export function addMinutes(iso, minutes) {
   return new Date(endMs(`${iso.slice(0, 16)}Z`, minutes)).toISOString().slice(0, 16);
 }
 
-export const when = (iso, now) => (dayOf(iso) === dayOf(now) ? clock(iso) : `${weekday(iso)} ${clock(iso)}`);
+const shortDay = named({ weekday: "short", day: "numeric", month: "short" });
+
+// A time, with as much of its date as is needed. An end at midnight is told as the day before.
+export function when(iso, now, { isEnd = false } = {}) {
+  if (isEnd && clock(iso) === "00:00") return shortDay(addDays(dayOf(iso), -1));
+  const days = daysBetween(dayOf(now), dayOf(iso));
+  if (days === 0) return clock(iso);
+  return `${days >= -1 && days <= 5 ? weekday(iso) : shortDay(iso)} ${clock(iso)}`;
+}
+
+// Keeps a number and its unit on one line.
+export const unbroken = (text) => text.replace(/(\d) (?=kW|°C)/g, "$1\u00a0");

@@ -13,10 +13,10 @@ choice.append(...Object.entries(LANGUAGES).map(([value, name]) => html("option",
 choice.value = language;
 choice.addEventListener("change", () => chooseLanguage(choice.value));
 
-function mode(status) {
-  if ("" in status.overrides) return "paused";
-  return status.dry_run ? "dry run" : status.mode;
-}
+// The one word for how the home is controlled.
+export const condition = (status) => (status.page.stalled ? "stalled" : status.condition);
+
+export const isControlling = (status) => !["stalled", "interrupted", "no_device", "no_clock"].includes(condition(status));
 
 export function showHeading(status) {
   byId("mode").hidden = Boolean(status.page.needs_setup);
@@ -24,6 +24,6 @@ export function showHeading(status) {
   document.title = `${status.site} · edgectl`;
   setText(byId("site"), status.site);
   setText(byId("clock"), `${longDay(status.time)}, ${clock(status.time)}`);
-  byId("mode").classList.toggle("warn", mode(status) !== "plan");
-  setText(byId("mode"), t(`page.mode.${mode(status)}`));
+  byId("mode").classList.toggle("warn", condition(status) !== "plan");
+  setText(byId("mode"), t(`page.mode.${condition(status)}`));
 }

@@ -4,7 +4,7 @@ import { get, Refusal } from "./api.js";
 import { byId, setText } from "./dom.js";
 import { clock } from "./format.js";
 import { showHeading } from "./heading.js";
-import { route, updateView } from "./router.js";
+import { hasBrokenView, route, updateView } from "./router.js";
 import { askToSignIn, showSignedIn } from "./sign-in.js";
 import { said, t } from "./texts.js";
 
@@ -14,6 +14,7 @@ let news = "";
 let eager = 0;
 let changes = 0;
 let updating = null;
+let wasAway = false;
 
 const app = {
   status: null,
@@ -56,6 +57,8 @@ async function refresh() {
   const changesBefore = changes;
   const status = await get("status");
   if (changes !== changesBefore) return; // a button's answer came meanwhile, and is newer
+  if (hasBrokenView && wasAway) location.reload();
+  wasAway = false;
   alarm(status.page.stalled ? t("page.stalled", { time: clock(status.time) }) : "");
   const slot = Math.floor(Date.parse(status.time) / 60_000 / status.page.slot_minutes);
   const fresh = JSON.stringify([slot, status.mode, status.revision, status.overrides, status.reasons]);
@@ -71,6 +74,7 @@ async function poll() {
       alarm("");
       askToSignIn();
     } else {
+      wasAway = true;
       const cause = error instanceof Refusal ? said(error.message) : t("page.no_answer");
       const age = app.status?.time ? t("page.seen_at", { time: clock(app.status.time) }) : "";
       alarm([cause, age, t("page.trying")].filter(Boolean).join(" "));

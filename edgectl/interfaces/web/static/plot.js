@@ -1,7 +1,7 @@
 // Draws series of equal steps as SVG. A value holds for its whole step, and an unknown one leaves a gap.
 
 import { svg } from "./dom.js";
-import { clock, known, weekday } from "./format.js";
+import { clock, known, plain, weekday } from "./format.js";
 
 const MARGIN = { left: 38, right: 6, top: 8, bottom: 20 };
 const LABEL_PX = 46;
@@ -35,7 +35,7 @@ function stretches(values) {
   return found;
 }
 
-export function plot({ times, series, axis = String, range = [] }, widthPx, heightPx) {
+export function plot({ times, series, axis = plain, range = [] }, widthPx, heightPx) {
   const all = series.flatMap((one) => [...one.values, ...(one.band ?? []).flat()]).filter(known);
   const marks = levels([...all, ...range], heightPx > 150 ? 5 : 3);
   const innerPx = widthPx - MARGIN.left - MARGIN.right;
@@ -53,7 +53,7 @@ export function plot({ times, series, axis = String, range = [] }, widthPx, heig
   for (const level of marks) {
     back.push(svg("path", { class: level ? "rule" : "zero", d: `M${point(0, level)}H${x(times.length)}` }));
     back.push(
-      svg("text", { x: MARGIN.left - 5, y: y(level) + 4, "text-anchor": "end" }, axis(level).replace("-", "−")),
+      svg("text", { x: MARGIN.left - 5, y: y(level) + 4, "text-anchor": "end" }, axis(level)),
     );
   }
   for (const { index, text } of timeMarks(times, innerPx)) {

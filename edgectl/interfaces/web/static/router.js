@@ -7,6 +7,7 @@ import { VIEWS } from "./views.js";
 const mounted = new Map();
 let shown = null;
 let turn = 0;
+export let hasBrokenView = false; // a browser never fetches a module twice, so only a reload mends it
 
 byId("menu").append(
   ...Object.entries(VIEWS)
@@ -29,6 +30,7 @@ async function mount(name, node, app) {
     return (await (await import(`./${name}/view.js`)).mount(node, app)) ?? {};
   } catch (error) {
     console.warn(error);
+    hasBrokenView = true;
     const again = html("button", { type: "button" }, t("page.reload"));
     again.addEventListener("click", () => location.reload());
     node.replaceChildren(notice(t("page.not_loaded")), html("p", {}, again));

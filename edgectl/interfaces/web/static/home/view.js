@@ -1,26 +1,22 @@
-// The first screen: what happens now, and the controls.
+// The first screen: what happens now, what needs the owner, the next day's plan, and the controls.
 
-import { card, html } from "../dom.js";
-import { svg } from "../dom.js";
+import { html, useStyle } from "../dom.js";
+import { controls } from "./controls.js";
+import { devices } from "./devices.js";
+import { flow } from "./flow.js";
+import { modes } from "./modes.js";
+import { now } from "./now.js";
+import { outline } from "./outline.js";
+import { warnings } from "./warnings.js";
 
 export async function mount(node, app) {
-  const lengths = [15, 30, 60, 120, 240, 480, 1440].map((value) => html("option", { value }, `${value} min`));
-  const minutes = html("select", { id: "minutes" }, ...lengths);
-  minutes.value = 60;
-  node.append(
-    html("div", { id: "notices", role: "status" }),
-    card("now", "Now", html("p", { id: "prices", class: "soft" }), svg("svg", { id: "flow", role: "img" })),
-    card("controls", "Controls", html("label", {}, "Boost or pause for ", minutes), html("div", { id: "assets" })),
-    card("devices", "Devices", html("p", { id: "devices-summary", class: "soft" }), html("ul", { id: "device-list" })),
-  );
-  const [{ showHealth }, { showFlow }, { showControls }] = await Promise.all(
-    ["health", "flow", "controls"].map((name) => import(`./${name}.js`)),
-  );
-  return {
-    update(status) {
-      showHealth(status);
-      showFlow(status);
-      showControls(status, app.changed);
-    },
-  };
+  await useStyle("home/view.css");
+  // Each part is a `node`, and an `update(status)` that changes its texts but never an input.
+  const columns = [
+    [now(), warnings(), outline()],
+    [controls(app), modes(app)],
+    [flow(), devices()],
+  ];
+  node.append(...columns.map((parts) => html("div", { class: "column" }, ...parts.map((part) => part.node))));
+  return { update: (status) => columns.flat().forEach((part) => part.update(status)) };
 }

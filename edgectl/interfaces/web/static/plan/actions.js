@@ -1,12 +1,11 @@
-// The plan in words: one line for each stretch in which an asset acts for one reason.
+// The plan in words: one row for each stretch in which an asset does one thing for one kind of reason.
 
-import { byId, html, setChildren, setText } from "../dom.js";
+import { html } from "../dom.js";
 import { addMinutes, clock, when } from "../format.js";
+import { said, t } from "../texts.js";
 
-const FEW = 6;
-const button = byId("all-actions");
-let lines = [];
-let expanded = false;
+// A reason begins with what is done, as in "charging: …". What follows it changes with every slot's price.
+const deed = (reason) => reason.replace(/:.*|[-\d.]+/g, "");
 
 function stretches(slots, slotMinutes) {
   const found = [];
@@ -16,7 +15,7 @@ function stretches(slots, slotMinutes) {
     const next = new Map();
     for (const [name, reason] of Object.entries(slot.reasons)) {
       let stretch = running.get(name);
-      if (stretch?.reason !== reason) found.push((stretch = { name, reason, start: slot.time }));
+      if (!stretch || deed(stretch.reason) !== deed(reason)) found.push((stretch = { name, reason, start: slot.time }));
       next.set(name, Object.assign(stretch, { end }));
     }
     running = next;
@@ -24,27 +23,14 @@ function stretches(slots, slotMinutes) {
   return found;
 }
 
-function draw() {
-  const idle = html("li", { class: "soft" }, "Nothing to do.");
-  setChildren(byId("actions"), lines.length ? lines.slice(0, expanded ? undefined : FEW) : [idle]);
-  button.hidden = lines.length <= FEW && document.activeElement !== button;
-  button.setAttribute("aria-expanded", expanded);
-  setText(button, expanded ? "Show fewer" : `Show all ${lines.length}`);
-}
-
-button.addEventListener("click", () => {
-  expanded = !expanded;
-  draw();
-});
-
-export function showActions(slots, status) {
-  lines = stretches(slots, status.page.slot_minutes).map(({ name, reason, start, end }) =>
+export function actionRows(slots, status) {
+  const rows = stretches(slots, status.page.slot_minutes).map(({ name, reason, start, end }) =>
     html(
       "li",
       {},
       html("span", { class: "soft" }, `${when(start, status.time)}–${clock(end)}`),
-      html("span", {}, html("b", {}, name), ` ${reason}`),
+      html("span", {}, html("b", {}, name === "grid" ? t("series.grid") : name), ` ${said(reason)}`),
     ),
   );
-  draw();
+  return rows.length ? rows : [html("li", { class: "soft" }, t("outline.nothing"))];
 }

@@ -1,0 +1,56 @@
+// Away, guests and a backup reserve, each until a date.
+
+import { card, field, html, setText } from "../dom.js";
+import { dayOf, percent, when } from "../format.js";
+import { t } from "../texts.js";
+import { button, fields, folded, form, row, showIf, submit } from "./forms.js";
+import { sender } from "./sender.js";
+
+function words(mode, status) {
+  const values = { from: when(mode.from, status.time), until: when(mode.until, status.time, { isEnd: true }) };
+  const span = t(mode.active ? "modes.until" : "modes.from_until", values);
+  return mode.soc == null ? span : `${percent(mode.soc)} · ${span}`;
+}
+
+function modePart(mode, app) {
+  const result = sender("", app);
+  const [first, last] = [html("input", { type: "date" }), html("input", { type: "date", required: "" })];
+  const soc = html("input", { type: "number", min: 1, max: 100, step: 1, value: 80, required: "" });
+  function save() {
+    const message = { mode, until: last.value };
+    if (first.value > dayOf(app.status.time)) message.from = first.value;
+    if (mode === "reserve") message.soc = soc.valueAsNumber / 100;
+    result.send("mode", message, t("modes.saved"));
+  }
+  const inputs = [field(t("modes.first"), first), field(t("modes.last"), last)];
+  if (mode === "reserve") inputs.push(field(t("modes.soc"), soc));
+  const about = html("p", { class: "soft" }, t(`modes.${mode}.about`));
+  const fold = folded(t(`modes.${mode}`), form(save, about, fields(...inputs), row(submit(t("modes.save")))));
+
+  const span = html("p");
+  const end = () => result.send("mode", { mode, cancel: true }, t("modes.ended"), { ends: true });
+  const standing = html("div", { class: "standing" }, span, button(t("modes.end"), end));
+  const node = html("div", { class: "mode", role: "group", "aria-label": t(`modes.${mode}`) });
+  node.append(fold, standing, result.node);
+
+  function update(status) {
+    const set = status.modes?.[mode];
+    node.hidden = mode === "reserve" && !status.page.batteries.length && !set;
+    first.min = last.min = dayOf(status.time);
+    if (!fold.open) first.value = first.min;
+    showIf(standing, Boolean(set), fold.firstChild);
+    if (set) setText(span, words(set, status));
+    result.update(status);
+  }
+  return { node, update };
+}
+
+export function modes(app) {
+  const parts = ["away", "guests", "reserve"].map((mode) => modePart(mode, app));
+  const node = card("modes", t("modes.title"), html("div", {}, ...parts.map((part) => part.node)));
+  function update(status) {
+    node.hidden = !status.modes;
+    for (const part of parts) part.update(status);
+  }
+  return { node, update };
+}

@@ -1,0 +1,35 @@
+"""A family's home on the simulator, with the real daemon and its page."""
+
+import contextlib
+
+from msgspec.structs import replace
+
+from edgectl.site.web import Web
+from hil.broker import free_port
+from tests.benches import bench_for, start_at
+from tests.homes import BATTERY, CAR, DISHWASHER, ROOF, ROOM, make_site
+from tests.web.homes import Client
+
+TARIFF = {
+    "currency": "EUR",
+    "buy": [{"price": 0.28}, {"price": 0.16, "window": "00:00-06:00"}, {"price": 0.42, "window": "17:00-21:00"}],
+    "sell": 0.06,
+}
+LOADS = [
+    DISHWASHER | {"name": "Dishwasher", "window": "07:00-16:00"},
+    CAR | {"name": "Car", "window": "16:00-07:00"},
+    ROOM | {"name": "Heating"},
+]
+
+
+@contextlib.contextmanager
+def family_home(*flags, start="16:58", **options):
+    """Gives the bench, two minutes after the daemon's start, and a client of its page."""
+    tables = {"tariff": TARIFF, "pv": [ROOF], "battery": [BATTERY | {"name": "Battery"}], "load": LOADS}
+    site = make_site(30, "Europe/Vienna", planner={"scenarios": 2}, weather={"outside_c": 8}, **tables)
+    client = Client(free_port())
+    web = Web(listen=f"127.0.0.1:{client.port}")
+    with bench_for(site, edit_site=lambda site: replace(site, web=web), **options) as bench:
+        start_at(bench, start, *flags)
+        bench.run_until(bench.now_s + 150)
+        yield bench, client
