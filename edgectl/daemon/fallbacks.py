@@ -36,6 +36,10 @@ def _parts(site: Site, state_dir: Path) -> Iterator[_Part]:
         from edgectl.offload.client import Client
 
         yield "offload", lambda: Client(offload), partial(replace, offload=None)
+    if notify := site.notify:
+        from edgectl.interfaces.notify.delivery import read_targets
+
+        yield "notify", lambda: read_targets(notify), partial(replace, notify=None)
     if web := site.web:
         from edgectl.interfaces.web.access import Access
 

@@ -81,6 +81,11 @@ class Daemon:
             home, revisions, self.telemetry, store.history, lambda: clock.steady_s() - self._cycled_s, self.changed
         )
         signals = {leaf: handler for policy in home.policies for leaf, handler in policy.start(self).items()}
+        self._notifier = None
+        if site.notify:
+            from edgectl.interfaces.notify.notifier import Notifier  # it brings aiohttp, which costs memory
+
+            self._notifier = Notifier(site.notify, home, self.telemetry, state_dir)
         self._remote = None
         if mqtt:
             self._remote = Remote(self.actions, mqtt, lambda prices: feeds.push_prices(prices, home.now_s), signals)
@@ -128,6 +133,8 @@ class Daemon:
             await self._first_history.until_idle()
         await self._feeds.until_idle()
         await self.planning.until_idle()
+        if self._notifier:
+            await self._notifier.until_idle()
 
     def changed(self) -> None:
         """Someone has asked for something. It is stored before they are answered."""
@@ -237,6 +244,8 @@ class Daemon:
         self.telemetry.state(faults := self._faults(), plant.faults)
         if self._decisions.note(self.telemetry.last_plan, faults):
             self._saving.save_if_due(steady_s)
+        if self._notifier:
+            self._notifier.after_cycle(steady_s)
         return commands.hold_s
 
     def _on_observed(self, news: News, *, may_plan: bool) -> None:
@@ -285,6 +294,7 @@ class Daemon:
             "remote configuration": self.actions.revisions.fault,
             "web": self.web_fault(),
             "mqtt": self.mqtt and self.mqtt.fault,
+            "notifications": self._notifier and self._notifier.fault,
         }
         found = self._controller.faults | self._plant.faults | self._feeds.faults
         return {name: fault for name, fault in (*found.items(), *own.items()) if fault}
@@ -301,6 +311,8 @@ class Daemon:
                 log.warning("%s may not have been handed back: %s", name, fault)
         self._saving.save()
         await self._feeds.close()
+        if self._notifier:
+            await self._notifier.close()
         if self._first_history:
             await self._first_history.close()
         if self.mqtt:

@@ -14,6 +14,7 @@ FIXED = {
     "offload": "offload",
     "web": "web",
     "mqtt": "broker",
+    "notifications": "notifications",
     "prices": "prices",
     "weather": "weather",
     "limits": "limits",

@@ -43,6 +43,7 @@ from edgectl.site.grid_codes import GridCode, grid_code
 from edgectl.site.home_assistant import HomeAssistant
 from edgectl.site.limits import GridLimit, Operator, limit_range_kw
 from edgectl.site.load import Load
+from edgectl.site.notify import Notify
 from edgectl.site.offload import Offload
 from edgectl.site.part import Input, Part, thermometer
 from edgectl.site.tariff import Tariff
@@ -199,6 +200,7 @@ class Site(Table, frozen=True, kw_only=True):
     web: Annotated[Web | None, Key("Dashboard", "Where the web page is served.")] = None
     offload: Annotated[Offload | None, Key("Offloading", "Solve plans on another machine.")] = None
     community: Annotated[Community | None, Key("Community", "Share a grid limit with neighbours.")] = None
+    notify: Annotated[Notify | None, Key("Notifications", "Messages about trouble, and a heartbeat.")] = None
     home_assistant: Annotated[HomeAssistant | None, Key("Home Assistant", "Where its entities are read.")] = None
 
     @property

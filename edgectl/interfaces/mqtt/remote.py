@@ -46,6 +46,10 @@ class Remote:
             "override": actions.override,
             "prices/set": partial(self._counted, "prices/set", push_prices),
         }
+        if site.notify:
+            from edgectl.interfaces.notify.delivery import start_test
+
+            acts["notify/test"] = partial(self._counted, "notify/test", lambda _: start_test(actions.site))
         acts |= {f"load/{level(load.name)}/request": partial(actions.request, load.name) for load in site.load}
         allowed = acts if site.mqtt and site.mqtt.remote_config else {}
         for leaf, act in {**allowed, **signals}.items():

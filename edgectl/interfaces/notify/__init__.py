@@ -1,0 +1,1 @@
+"""Tells the owner of trouble, by ntfy and webhook, and calls a heartbeat address."""
