@@ -54,6 +54,8 @@ def _way(site: Site, device: Device | None) -> object:
     if not device:
         return None
     bare = replace(device, timeout_seconds=None, stale_seconds=None, soc=None, plugged=None, power=None)
+    if device.entity:
+        return bare, site.home_assistant.url if site.home_assistant else ""
     return bare, _broker(site) if device.transport.needs_broker else None
 
 

@@ -62,7 +62,8 @@ class Source(_base_table(_SOURCE_ORDER, *_POINT_KEYS), frozen=True, kw_only=True
     scale: Annotated[Scale, Key("Scale", "The factor from the value that is read to the one that is meant.")] = 1.0
 
     def __post_init__(self) -> None:
-        self.resolve()
+        if self.resolve()[0].transport.converts_units and abs(self.scale) in (0.01, 0.001):
+            raise WrongValue("scale", "its unit, such as % or W, is converted already. Remove it")
 
     def __hash__(self) -> int:
         return hash((self.profile, self.point, self.url))  # `options` has none

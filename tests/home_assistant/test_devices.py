@@ -12,6 +12,7 @@ from pytest import approx
 from edgectl.base.errors import InputError
 from edgectl.core.snapshot import Commands
 from edgectl.core.state import State
+from edgectl.daemon.handover import kept_devices
 from edgectl.devices.base import RELEASE, Order, Unreachable
 from edgectl.devices.plant import Plant
 from edgectl.devices.transports.home_assistant import link, session
@@ -19,6 +20,7 @@ from edgectl.site.home_assistant import HomeAssistant as Table
 from edgectl.site.reader import BadKey, to_site
 from tests.home_assistant.server import TOKEN, HomeAssistant, Refusal
 from tests.homes import BATTERY, CAR, HEATER, ROOF, make_site
+from tests.web.texts import untranslated
 
 
 def device(entity, *command, **keys):
@@ -149,6 +151,7 @@ def test_an_entity_with_no_value_is_a_fault_and_never_zero(run):
             await home.set("sensor.grid", state, unit_of_measurement=unit)
             seen = await rig.read()
             assert seen.meter is None and told in rig.plant.faults["grid"] and seen.batteries
+            assert not untranslated([rig.plant.faults["grid"]])
 
     run(scenario)
 
@@ -178,8 +181,18 @@ def test_it_reconnects_and_does_not_keep_a_value_from_before(run):
         await home.drop()
         home.add("sensor.grid", 900, "W")
         assert (await rig.read()).meter.power_kw == approx(0.9) and home.logins == 2
+        rig.plant.close()
+        assert not (await rig.read()).meter and home.logins == 2
 
     run(scenario)
+
+
+def test_a_device_is_handed_back_when_the_site_moves_to_another_home_assistant():
+    def site(host, token_file):
+        return make_site(home_assistant={"url": f"http://{host}", "token_file": token_file}, battery=battery(*MODES))
+
+    assert kept_devices(site("old", "one"), site("old", "other")) == {"battery"}
+    assert not kept_devices(site("old", "one"), site("new", "one"))
 
 
 @pytest.mark.parametrize(
@@ -216,7 +229,7 @@ def test_a_refused_token_is_not_tried_again_soon_and_is_in_no_fault(run):
         for _ in range(5):
             await rig.read()
         assert home.logins == 1 and "refuses the token" in rig.plant.faults["grid"]
-        assert TOKEN not in json.dumps(rig.plant.faults)
+        assert TOKEN not in json.dumps(rig.plant.faults) and not untranslated([rig.plant.faults["grid"]])
         home.token = TOKEN
         assert (await rig.read(900)).meter
 
@@ -324,6 +337,8 @@ def test_scripts_are_run_once_and_one_with_a_timer_every_minute(run):
         rig.open(battery=battery(step("hold charge", "script.force", reverts=True), step("release", "script.normal")))
         forced = [("script.force", {"action": "charge", "kw": 2, "peak_kw": 0, "revert_s": 180})]
         assert [list(await rig.order(30, battery=Order("charge", 2))) for _ in range(3)] == [forced, [], forced]
+        await home.drop()  # as by a restart, which ends the script
+        assert await rig.order(battery=Order("charge", 2)) == forced
         assert await rig.order(battery=RELEASE) == []  # it is running, and would ignore the call
         await home.set("script.normal", "off")
         assert [name for name, _ in await rig.order(battery=RELEASE)] == ["script.normal"]
@@ -389,6 +404,7 @@ def test_pv_is_limited_in_percent_and_released_to_the_maximum(run):
         ({"battery": battery(*MODES, step("hold", "switch.a", "on", reverts=True))}, "only a script"),
         ({"load": [HEATER | {"device": device("sensor.a")}]}, "Name a switch"),
         ({"weather": {"sensor": {"entity": "sensor.a", "command": MODES}}}, "does not use it"),
+        ({"weather": {"sensor": {"entity": "sensor.a", "scale": 0.01}}}, "converted already"),
         ({"home_assistant": {"url": "http://me:secret@host"}}, "not a plain address"),
         ({"home_assistant": {"url": "http://host:8123"}}, "token_file: Home Assistant needs it"),
     ],

@@ -26,6 +26,7 @@ class Transport(ABC):
     url_examples: tuple[str, ...] = ()  # one for each scheme
     place_key = "url"  # the key that says where a device is
     needs_broker = False
+    converts_units = False  # its values come with their units, so a source needs no scale
     calls_us = False  # its devices open the connection, so only a running daemon reaches them
     probe_profile = ""  # the one that `edgectl probe` starts from on these schemes
 

@@ -76,6 +76,7 @@ class HomeAssistantEntities(Transport):
     point_type = EntityPoint
     command_type = EntityCommand
     place_key = "entity"
+    converts_units = True
 
     def keys_taken(self, profile: Profile) -> Collection[str]:
         is_source = list(profile.roles) == ["signal"]

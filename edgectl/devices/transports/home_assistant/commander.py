@@ -33,6 +33,7 @@ class EntityCommander(Commander):
         super().__init__(device, tell)
         self._link, self._steps = link, steps_by_action(device.device, device.role)
         self._goals: dict[str, _Goal] = {}
+        self._session: Session | None = None
         self._is_released = False  # then the device is its owner's
         for steps in self._steps.values():
             for step in steps:
@@ -40,6 +41,9 @@ class EntityCommander(Commander):
 
     def doubt(self) -> None:
         super().doubt()
+        self._doubt_goals()
+
+    def _doubt_goals(self) -> None:
         for goal in self._goals.values():
             goal.is_met, goal.pause_s = False, 0
 
@@ -55,6 +59,9 @@ class EntityCommander(Commander):
         self._goals = {step.entity: self._goals[step.entity] for step in steps if step.entity in self._goals}
         self.lags, faults = True, []
         session, told = await self._link.ready(now_s), self._tell(order)
+        if session is not self._session:  # a restart of Home Assistant ends its scripts
+            self._session = session
+            self._doubt_goals()
         # A command that forces ends at its first fault. One that lets go or stops does all that it can.
         goes_on = order.action == "release" or (told.get("level") == 0 and order.action != "phases")
         for step in steps:

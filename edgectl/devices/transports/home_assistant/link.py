@@ -13,6 +13,7 @@ from edgectl.devices.transports.home_assistant.session import Access, Refused, S
 
 PING_S = 5
 _REFUSED_PAUSE_S = 900  # Home Assistant can ban an address for failed logins
+_CLOSED = "the connection to Home Assistant is closed"
 _KEPT_ATTRIBUTES = ("unit_of_measurement", "min", "max", "step", "options", "mode")
 
 
@@ -66,19 +67,20 @@ class Link:
                 return self._session
             if now_s <= self._retry_s:
                 raise Unreachable(self._fault)
-            self.close()
+            self._disconnect()
             opened: asyncio.Future[Session | Exception] = asyncio.get_running_loop().create_future()
             self._keeper = asyncio.create_task(self._keep(opened))
             if isinstance(outcome := await asyncio.shield(opened), Exception):
                 self._fault = str(outcome)
-                self._retry_s = now_s + (_REFUSED_PAUSE_S if isinstance(outcome, TokenRefused) else 0)
+                pause_s = _REFUSED_PAUSE_S if isinstance(outcome, TokenRefused) else 0
+                self._retry_s = max(self._retry_s, now_s + pause_s)
                 raise Unreachable(self._fault)
             self._session = outcome
             return outcome
 
     async def _keep(self, opened: "asyncio.Future[Session | Exception]") -> None:
         """A steady value sends no event, so only the answers to pings show that the states still hold."""
-        outcome: Exception = Unreachable("the connection to Home Assistant is closed")
+        outcome: Exception = Unreachable(_CLOSED)
         try:
             async with connect(self._access) as session:
                 self.degrees = (await session.ask(_Config, "get_config")).unit_system.temperature
@@ -130,6 +132,11 @@ class Link:
         return max(age_s if isinstance(age_s, int | float) else time.time() - entity.updated_s, 0)
 
     def close(self) -> None:
+        """For good, so that a read that is still under way cannot open it again."""
+        self._disconnect()
+        self._fault, self._retry_s = _CLOSED, math.inf
+
+    def _disconnect(self) -> None:
         if self._keeper:
             self._keeper.cancel()
         self._session = self._keeper = None
