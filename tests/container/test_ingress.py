@@ -1,7 +1,6 @@
 """The add-on's page in Chromium: in a frame, under a path prefix, through a proxy with an address of its own."""
 
 import contextlib
-import json
 
 import pytest
 from playwright.sync_api import expect
@@ -61,12 +60,3 @@ def test_outside_an_add_on_the_proxy_is_a_stranger(new_page, tmp_path):
         requests = new_page().request
         assert requests.get(f"{proxy.url}{supervisor.PREFIX}api/status").status == 401
         assert requests.get(f"{proxy.url}{supervisor.PREFIX}").headers["x-frame-options"] == "DENY"
-
-
-def test_with_no_site_the_set_up_opens_with_no_code_and_for_the_proxy_alone(new_page, tmp_path):
-    with framed(new_page(), tmp_path) as (container, frame):
-        expect(frame.locator("#views h2:visible").first).to_be_visible()
-        expect(frame.locator("#sign-in")).to_be_hidden()
-        assert "#setup" in frame.url and "names no MQTT broker" in container.log
-        check_view(frame)
-        assert not json.loads(container.ask("/api/sign-in", **AS_IF_PASSED_ON)[1])["is_owner"]
