@@ -37,6 +37,7 @@ class DashboardKeeper:
         self._home, self._state_dir = home, state_dir
         self.web: Web | None = None  # where it should be served
         self._served: tuple[Web, Dashboard] | None = None
+        self.port: int | None = None  # the one that it holds, or held last
         self._tried_s = -math.inf
         self.fault: str | None = None
 
@@ -58,12 +59,13 @@ class DashboardKeeper:
         if (web := self.web) and not self._served and steady_s - self._tried_s >= _RETRY_S:
             from edgectl.interfaces.web.server import Dashboard  # it brings aiohttp, which costs memory
 
-            self._tried_s = steady_s
+            self._tried_s, self.port = steady_s, web.port
             try:
                 server = Dashboard(web, self._home, self._state_dir)
                 await server.start()
                 self._served, self.fault = (web, server), None
             except OSError as error:
+                self.port = None
                 self.fault = f"cannot listen on {web.listen} ({error.strerror}). Free the port, or change web.listen"
             except InputError as error:
                 self.fault = str(error).rstrip(".")

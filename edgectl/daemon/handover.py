@@ -56,7 +56,9 @@ def _way(site: Site, device: Device | None) -> object:
     bare = replace(device, timeout_seconds=None, stale_seconds=None, soc=None, plugged=None, power=None)
     if device.entity:
         return bare, site.home_assistant.url if site.home_assistant else ""
-    return bare, _broker(site) if device.transport.needs_broker else None
+    if device.transport.needs_broker:
+        return bare, _broker(site)
+    return bare, site.home_assistant.url if device.entity and site.home_assistant else ""
 
 
 def _broker(site: Site) -> object:

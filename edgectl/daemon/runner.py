@@ -146,7 +146,7 @@ class Runner:
         site = served_on(self._listen, site)
         await try_out(site, before and served_on(self._listen, before), self.state_dir)
         if site.web and site.web != self._dashboard.web:
-            await try_address(site.web, self._dashboard.web)
+            await try_address(site.web, self._dashboard.port)
 
     async def take_up(self, layers: Layers, commit: Callable[[], None]) -> None:
         self._need_control()

@@ -34,12 +34,12 @@ async def try_out(site: Site, before: Site | None, state_dir: Path) -> None:
         raise BadKey("tariff.feed", str(error).rstrip(".")) from None
 
 
-async def try_address(web: Web, present: Web | None) -> None:
+async def try_address(web: Web, own_port: int | None) -> None:
     """Raises BadKey if the page could not listen there."""
     try:
         server = await asyncio.get_running_loop().create_server(asyncio.Protocol, web.host, web.port)
     except OSError as error:
-        if error.errno == errno.EADDRINUSE and present and present.port == web.port:  # by the page itself
+        if error.errno == errno.EADDRINUSE and web.port == own_port:  # by the page itself
             return
         cause = os.strerror(error.errno) if error.errno and error.errno > 0 else "this computer has no such address"
         raise BadKey("web.listen", f"cannot listen on {web.listen}: {cause}") from None

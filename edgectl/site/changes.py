@@ -12,7 +12,7 @@ from edgectl.site.schema import ASSET_TABLES, SiteFile
 Document = dict[str, Any]  # a site in JSON's types
 
 NAMED_TABLES = (*ASSET_TABLES, "inverter")
-_OPTIONAL_TABLES = [field.name for field in msgspec.structs.fields(SiteFile) if field.default is None]
+OPTIONAL_TABLES = [field.name for field in msgspec.structs.fields(SiteFile) if field.default is None]
 
 
 class Change(msgspec.Struct, frozen=True):
@@ -38,7 +38,7 @@ def table_in(document: Document, table: str, asset: str) -> Document | None:
     """None if there is no such asset, or the table is turned off."""
     if table in NAMED_TABLES:
         return next((entry for entry in document.get(table, ()) if entry["name"] == asset), None)
-    found: Document | None = document.get(table, None if table in _OPTIONAL_TABLES else {})
+    found: Document | None = document.get(table, None if table in OPTIONAL_TABLES else {})
     return found
 
 

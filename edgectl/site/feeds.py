@@ -102,6 +102,13 @@ _WEATHER_KEYS: dict[str, _Keys] = {
 }
 
 
+def keys_by_provider() -> dict[str, dict[str, list[str]]]:
+    """The keys that only some services take, for each of the two tables."""
+    prices, weather = ({name: list(keys) for name, keys in one.items()} for one in (_PRICE_KEYS, _WEATHER_KEYS))
+    weather["solcast"].append("rooftops")
+    return {PriceFeed.__name__: prices, WeatherFeed.__name__: weather}
+
+
 def token_variable(provider: str) -> str:
     """The variable of the environment from which this service would get its token, if it takes one."""
     for keys, variable in ((_PRICE_KEYS, "EDGECTL_PRICE_TOKEN"), (_WEATHER_KEYS, "EDGECTL_WEATHER_TOKEN")):

@@ -6,7 +6,7 @@ from typing import Any
 
 import msgspec
 
-from edgectl.site.changes import Change, Document, applied, table_in, value_at
+from edgectl.site.changes import Change, Document, applied, differences, table_in, value_at
 from edgectl.site.fields import REMOTE, Table, declared_keys
 from edgectl.site.reader import BadKey, to_document, to_site
 from edgectl.site.schema import ASSET_TABLES, Site
@@ -43,6 +43,18 @@ def is_remote(site: Site, change: Change) -> bool:
     if change.table in ASSET_TABLES and all(one.name != change.asset for one in getattr(site, change.table)):
         return False
     return change.key in remote_keys(site, change.table, change.asset)
+
+
+def is_within_reach(before: Site, after: Site) -> bool:
+    """True if a remote change could lead from the one to the other."""
+    changes = differences(plain(before), plain(after))
+    if not all(is_remote(before, change) for change in changes):
+        return False
+    try:
+        patched(before, changes)
+    except BadKey:
+        return False
+    return True
 
 
 def changes_in(patch: object, file: Site) -> list[Change]:

@@ -16,6 +16,7 @@ MOST_BODY_BYTES = 4096
 
 # The word after /api/, and the module whose `routes(context)` serves it. It is imported at the first request.
 PARTS: dict[str, str] = {
+    "settings": "edgectl.interfaces.web.settings",
     "why": "edgectl.interfaces.web.why",
 }
 
