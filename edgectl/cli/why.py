@@ -114,7 +114,7 @@ def _notes(answer: dict[str, Any]) -> Iterator[str]:
     outcome = answer["outcome"] or {}
 
     def money(key: str) -> str:
-        return f"{outcome[key]:.3f} {answer['currency']}".strip()
+        return f"{outcome[key]:z.3f} {answer['currency']}".strip()
 
     if outcome.get("cost") is not None:
         yield f"The slot cost {money('cost')}." if outcome["complete"] else f"The slot has cost {money('cost')} so far."
@@ -123,6 +123,8 @@ def _notes(answer: dict[str, Any]) -> Iterator[str]:
             yield f"edgectl {verb} {money(key)} in it, over self-consumption."
     for name, fault in answer["faults"].items():
         yield f"Fault of {name}: {fault}"
+    if times := dict.fromkeys(one["decided"][11:16] for one in answer["later"]):
+        yield f"It decided anew in this slot at {', '.join(times)}."
 
 
 def _events(answer: dict[str, Any]) -> Iterator[str]:

@@ -89,12 +89,12 @@ class Comparison:
             account.ahead_kwh[name] = round(account.ahead_kwh.get(name, 0) + power_kw * hours, _DIGITS)
         for name, (power_kw, waiting) in step.tasks.items():
             if waiting.pace:
-                self._move(slot, name, waiting, power_kw * hours, seconds)
+                self._move(slot, name, waiting, float(power_kw * hours), seconds)
 
     def _move(self, slot: PastSlot, name: str, waiting: Waiting, kwh: float, seconds: float) -> None:
         turns = self._account.turns
         from_s = max(turns[one].reached_s for one in (name, waiting.after) if one in turns)
-        turns[name].reached_s = until_s = round(from_s + waiting.pace * seconds, 3)
+        turns[name].reached_s = until_s = round(from_s + float(waiting.pace) * seconds, 3)
         if from_s >= slot.start_s or until_s == from_s:
             return
         if last := next((move for move in slot.moves if move.load == name and move.until_s == from_s), None):
@@ -137,10 +137,9 @@ class Comparison:
         """After a start, they are made again from the journal."""
         home = self._home
         if not self._shifts:
-            self._shifts = Shifts()
-            for _, outcome in home.journal.read("outcomes", home.now_s - LONGEST_SHIFT_S, home.now_s):
-                if "compared" in outcome and outcome["seconds"] == home.site.slot_s:
-                    self._shifts.add(home.site, msgspec.convert(outcome["compared"], PastSlot))
+            outcomes = (one for _, one in home.journal.read("outcomes", home.now_s - LONGEST_SHIFT_S, home.now_s))
+            slots = [one["compared"] for one in outcomes if "compared" in one and one["seconds"] == home.site.slot_s]
+            self._shifts = Shifts(home.site, msgspec.convert(slots, list[PastSlot]))
         return self._shifts
 
     def rest(self) -> None:

@@ -20,7 +20,9 @@ async def plan_computed_home(
     socs, guide = comparison.socs(), None
     storages = tuple(replace(one, soc=min(max(socs.get(one.name, one.soc), 0), 1)) for one in problem.storages)
     if storages and not problem.island:
-        problem = replace(problem, storages=storages, demands=(), appliances=())
+        demands = tuple(replace(one, tasks=()) for one in problem.demands)
+        appliances = tuple(replace(one, tasks=()) for one in problem.appliances)
+        problem = replace(problem, storages=storages, demands=demands, appliances=appliances)
         try:
             guide = guide_for(problem, await solve(problem), 0)
         except (RunError, InputError) as error:

@@ -4,7 +4,7 @@ The home on self-consumption runs a task as soon as it may. It is not known then
 its energy is moved back only once it has really been drawn, and that home's last slots are then computed again.
 """
 
-from collections import deque
+from bisect import bisect_left
 from collections.abc import Iterable
 
 import msgspec
@@ -40,42 +40,50 @@ class PastSlot(msgspec.Struct, array_like=True):
 
 
 class Shifts:
-    def __init__(self) -> None:
-        self._slots: deque[PastSlot] = deque()
+    def __init__(self, site: Site, recorded: Iterable[PastSlot]) -> None:
+        """Goes on after the slots of an earlier run. They are computed only once, as control is waiting."""
+        self._slots: list[PastSlot] = []
+        for slot in recorded:
+            self._append(slot)
+            self._make(slot.moves, site.slot_s)
+        if self._slots:
+            for later, soc in zip(self._slots[1:], _computed(site, self._slots)[1], strict=False):
+                later.soc |= soc
 
     def add(self, site: Site, slot: PastSlot) -> tuple[float, dict[str, float]]:
         """Makes the slot's moves. Returns what they add to that home's bill, and to each of its batteries in kWh."""
-        slots = self._slots
-        if slots and slots[-1].start_s >= slot.start_s:  # the clock has gone back
-            slots.clear()
-        slots.append(msgspec.structs.replace(slot, moves=[]))
-        while slots[0].start_s < slot.start_s - LONGEST_SHIFT_S:
-            slots.popleft()
+        self._append(slot)
         if not slot.moves:
             return 0, {}
-        first_s = min(move.from_s for move in slot.moves)
-        touched = [one for one in slots if one.start_s + site.slot_s > first_s]
+        touched = self._slots[self._place(min(move.from_s for move in slot.moves) - site.slot_s) :]
         cost_before, socs_before = _computed(site, touched)
-        _make(slot.moves, touched, site.slot_s)
+        self._make(slot.moves, site.slot_s)
         cost_after, socs_after = _computed(site, touched)
-        rises = [
-            {n: after[n] - before[n] for n in after} for before, after in zip(socs_before, socs_after, strict=True)
-        ]
+        pairs = zip(socs_before, socs_after, strict=True)
+        rises = [{name: after[name] - before[name] for name in after} for before, after in pairs]
         for later, rise in zip(touched[1:], rises, strict=False):
             later.soc = {name: soc + rise.get(name, 0) for name, soc in later.soc.items()}
         stored_kwh = {one.name: rises[-1].get(one.name, 0) * one.capacity_kwh for one in site.battery}
         return cost_after - cost_before, stored_kwh
 
+    def _place(self, time_s: float) -> int:
+        """Of the first slot that starts at this time or later."""
+        return bisect_left(self._slots, time_s, key=lambda slot: slot.start_s)
 
-def _make(moves: Iterable[Move], slots: list[PastSlot], slot_s: int) -> None:
-    """Out of the last slot. What belongs into a slot that was not recorded stays where it is."""
-    for move in moves:
-        for slot in slots[:-1]:
-            shared_s = min(move.until_s, slot.start_s + slot_s) - max(move.from_s, slot.start_s)
-            if shared_s > 0:
+    def _append(self, slot: PastSlot) -> None:
+        del self._slots[self._place(slot.start_s) :]  # if the clock has gone back
+        del self._slots[: self._place(slot.start_s - LONGEST_SHIFT_S)]
+        self._slots.append(msgspec.structs.replace(slot, moves=[]))
+
+    def _make(self, moves: Iterable[Move], slot_s: int) -> None:
+        """Out of the last slot. What belongs into a slot that was not recorded stays where it is."""
+        last = self._slots[-1]
+        for move in moves:
+            for slot in self._slots[self._place(move.from_s - slot_s) : self._place(move.until_s)]:
+                shared_s = min(move.until_s, slot.start_s + slot_s) - max(move.from_s, slot.start_s)
                 kwh = move.kwh * shared_s / (move.until_s - move.from_s)
                 slot.net_kw += kwh * HOUR_S / slot.seconds
-                slots[-1].net_kw -= kwh * HOUR_S / slots[-1].seconds
+                last.net_kw -= kwh * HOUR_S / last.seconds
 
 
 def _computed(site: Site, slots: list[PastSlot]) -> tuple[float, list[dict[str, float]]]:

@@ -44,7 +44,8 @@ def why(past: Past, text: str, now_s: float) -> dict[str, Any]:
     zone = ZoneInfo(past.labels.timezone)
     at_s = read_time(text, zone, now_s)
     start_s, slot_s, details = _slot_at(past, at_s, zone)
-    decided_s, decision = _decision_at(past.journal.read("decisions", start_s, start_s + slot_s), at_s)
+    decisions = past.journal.read("decisions", start_s, start_s + slot_s)
+    decided_s, decision = _decision_at(decisions, at_s)
     outcome = _outcome(past, start_s, slot_s, details)
     if not decision and not outcome:
         cause = "It has not come yet" if at_s > now_s else "The daemon was not running, or it is too long ago"
@@ -61,6 +62,11 @@ def why(past: Past, text: str, now_s: float) -> dict[str, Any]:
         **{key: decision.get(key) for key in ("forecast", "plan", "command")},
         "outcome": outcome,
         **{key: decision.get(key, {}) for key in ("reasons", "overrides", "faults")},
+        "later": [
+            {"decided": stamp(time_s, zone)} | {key: one[key] for key in ("command", "reasons", "faults")}
+            for time_s, one in decisions
+            if time_s > decided_s
+        ],
         "events": told(events, zone),
     }
 
@@ -119,5 +125,5 @@ def _outcome(past: Past, start_s: int, slot_s: int, details: dict[str, Any]) -> 
         "cost": means["cost_per_h"] * seconds / HOUR_S if "cost_per_h" in means else None,
         **{key: details.get(key) for key in ("saving", "dry_run_saving")},
     }
-    rounded = {key: None if value is None else round(value, 4) for key, value in figures.items()}
+    rounded = {key: None if value is None else round(value, 4) + 0.0 for key, value in figures.items()}
     return {"complete": not is_open} | rounded | {key: details.get(key, {}) for key in _BY_ASSET}

@@ -82,7 +82,7 @@ export function historyCards(choose) {
     const frame = html("div", { id: `history-${key}` });
     const pick = (isMeant) => choose(times[frame.getAttribute("aria-valuenow")], isMeant);
     charts[key] = new Chart(frame, t(`history.chart.${key}`), heightPx);
-    frame.addEventListener("click", (event) => event.target.closest("svg") && pick(true));
+    frame.addEventListener("click", (event) => !event.target.closest(".legend") && pick(true));
     frame.addEventListener("keydown", ({ key }) => (key === "Enter" || STEP_KEYS.test(key)) && pick(key === "Enter"));
     frames.push(frame);
   }

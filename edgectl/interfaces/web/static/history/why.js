@@ -33,23 +33,34 @@ function order(command, name) {
   return command?.own_mode.includes(name) ? t("why.own_mode") : battery(command?.set_point_kw[name]);
 }
 
-function item(name, reason, facts) {
+// What an asset was told, or why, each time that this changed later in the slot.
+function changes(answer, name) {
+  const words = ({ command, reasons }) => [order(command, name), said(reasons[name] ?? "")].filter(Boolean).join(", ");
+  const steps = [answer, ...answer.later];
+  const kind = ({ command, reasons }) => `${command?.level[name] > 0} ${reasons[name]?.split(":")[0]}`;
+  return answer.later
+    .filter((later, n) => kind(later) !== kind(steps[n]))
+    .map((later) => paragraph(t("why.later", { time: clock(later.decided), text: words(later) }), "small"));
+}
+
+function item(name, reason, facts, more = []) {
   const told = Object.entries(facts).filter(([, text]) => text);
   if (!told.length) return null;
   const rows = told.map(([key, text]) => html("div", {}, html("dt", {}, t(`why.${key}`)), html("dd", {}, text)));
   const title = html("p", {}, html("b", {}, name), ...(reason ? [" ", html("span", {}, said(reason))] : []));
-  return html("li", {}, title, html("dl", { class: "facts" }, ...rows));
+  return html("li", {}, title, html("dl", { class: "facts" }, ...rows), ...more);
 }
 
-function items({ forecast, plan, command, outcome, reasons }) {
+function items(answer) {
+  const { forecast, plan, command, outcome, reasons } = answer;
+  const facts = (name) => ({ planned: asset(plan, name), told: order(command, name), did: asset(outcome, name) });
   const groups = [outcome?.battery_kw, command?.set_point_kw, outcome?.load_kw, command?.level];
   const names = new Set(groups.flatMap((group) => Object.keys(group ?? {})));
-  const limits = Object.entries(command?.limit_kw ?? {}).map(([name, value]) => t("why.limit", { name, power: kw(value) }));
+  const limit = ([name, value]) => t("why.limit", { name, power: kw(value) });
+  const limits = Object.entries(command?.limit_kw ?? {}).map(limit);
   const generates = forecast?.generation_kw || known(outcome?.generation_kw);
   return [
-    ...[...names].map((name) =>
-      item(name, reasons[name], { planned: asset(plan, name), told: order(command, name), did: asset(outcome, name) }),
-    ),
+    ...[...names].map((name) => item(name, reasons[name], facts(name), changes(answer, name))),
     item(t("history.grid"), reasons.grid, { planned: grid(plan?.grid_kw), did: grid(outcome?.grid_kw) }),
     item(t("history.other_use"), "", { expected: plain(forecast?.must_run_kw), did: plain(outcome?.must_run_kw) }),
     generates &&
@@ -84,12 +95,13 @@ function result({ outcome, currency }) {
 }
 
 function explanation(answer) {
-  const { mode, dry_run: isDryRun, faults, events, time } = answer;
+  const { mode, dry_run: isDryRun, events, time } = answer;
+  const faults = new Map([answer, ...answer.later].flatMap((decision) => Object.entries(decision.faults)));
   const state = [t(`why.mode.${(mode ?? "unknown").replace(" ", "_")}`), ...(isDryRun ? [t("why.dry_run")] : [])];
   const asked = events.slice(-SHOWN_EVENTS).map((event) => eventItem(event, time));
   return [
     paragraph([...state, result(answer)].join(" ")),
-    ...Object.entries(faults).map(([name, text]) => paragraph(t("why.fault", { name, text: said(text) }), "notice")),
+    ...[...faults].map(([name, text]) => paragraph(t("why.fault", { name, text: said(text) }), "notice")),
     html("ul", { class: "lines" }, ...items(answer)),
     paragraph(context(answer).join(" "), "soft"),
     ...(asked.length ? [html("h3", {}, t("why.last_asked")), html("ul", { class: "lines" }, ...asked.reverse())] : []),
@@ -99,7 +111,8 @@ function explanation(answer) {
 export function whyCard() {
   const button = (key, sign) => html("button", { type: "button", "aria-label": t(`why.${key}`) }, sign);
   const [before, after] = [button("before", "‹"), button("after", "›")];
-  const [moment, body] = [html("b", { id: "why-time", role: "status" }), html("div", { id: "why-body", class: "stack" })];
+  const moment = html("b", { id: "why-time", role: "status" });
+  const body = html("div", { id: "why-body", class: "stack" });
   const node = card("why", t("why.title"), html("div", { class: "row" }, before, after, moment), body);
   let [status, shown, newest, timer] = [null, null, 0, null];
   let chosen = null; // null follows the present
@@ -140,10 +153,8 @@ export function whyCard() {
     choose(time, isMeant) {
       chosen = time;
       clearTimeout(timer);
-      timer = setTimeout(async () => {
-        await load();
-        if (isMeant) node.scrollIntoView({ block: "nearest" });
-      }, isMeant ? 0 : GLANCE_MS);
+      if (isMeant) load().then(() => node.scrollIntoView({ block: "nearest" }));
+      else timer = setTimeout(load, GLANCE_MS);
     },
     async refresh(latest) {
       status = latest;
