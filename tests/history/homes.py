@@ -28,6 +28,7 @@ class CountedHome:
         self.replay, self.site, self._plans, self._dry_run = replay, replay.site, plans, dry_run
         self.house, self.journal = _IdealHouse(replay.site, replay), Journal()
         self._history = History(self.site.slot_s, replay.period.start_s, replay.past)
+        self.rows = []
         self._start(State())
 
     def _start(self, state):
@@ -62,8 +63,7 @@ class CountedHome:
         """The last slot is booked. Hours past 24 are the next day's."""
         while self.house.now_s < at(self.site, clock):
             self._step()
-        self.controller.observe(self.house.snapshot())
-        self.ledger.add()
+        self._observe()
         return self.saving
 
     def _step(self):
@@ -73,11 +73,14 @@ class CountedHome:
         commands = self.controller.step(house.snapshot(), left_s, self._plan)
         seconds = min(left_s, max(commands.hold_s, 0.1))
         house.obey(Commands(load_level=dict.fromkeys(commands.load_level, 0)) if self._dry_run else commands, seconds)
-        self.controller.observe(house.snapshot())
-        self.ledger.add()
+        self._observe()
         house.run_until(house.now_s + seconds)
 
-    def _plan(self, _news):
+    def _observe(self):
+        self.rows += filter(None, (self.controller.observe(self.house.snapshot()).row, self.ledger.add()))
+
+    def _plan(self, news):
+        self.rows += filter(None, [news.row])
         if self._plans and (self._is_due or self.house.now_s % self.site.slot_s == 0):
             self._is_due = False
             self.controller.ladder.adopt(problem := self.controller.problem(), solve(problem))

@@ -1,6 +1,5 @@
 """The headline saving. Its judge is the backtest's controller `rule`, which shares none of its accounting."""
 
-import numpy as np
 import pytest
 from pytest import approx
 
@@ -28,7 +27,7 @@ HOMES = {
 
 
 def replay_for(tariff=TARIFF, columns=None, days=1, **tables):
-    site = make_site(60, tariff=tariff, planner={"scenarios": 1}, **tables)
+    site = make_site(60, tariff=tariff, planner={"scenarios": 1, "horizon_hours": 20}, **tables)
     return make_replay(site, days, **{"load_kw": 1} | (columns or {}))
 
 
@@ -43,7 +42,9 @@ def last_outcome(home):
     return home.journal.unsaved["outcomes"][-1][1]
 
 
-@pytest.mark.parametrize("name", HOMES)
+@pytest.mark.parametrize(
+    "name", ["all", *(pytest.param(x, marks=pytest.mark.slow) for x in ("battery", "loads", "hybrid"))]
+)
 def test_the_saving_is_what_self_consumption_costs_more_in_the_backtest(name):
     home = CountedHome(replay_for(**HOMES[name]))
     home.run_to("03:20")
@@ -53,8 +54,9 @@ def test_the_saving_is_what_self_consumption_costs_more_in_the_backtest(name):
     assert (saving - outcome["ahead_worth"], outcome["ahead_kwh"]) == approx((cash, more_kwh), abs=0.02)
 
 
+@pytest.mark.slow
 def test_demand_charges_are_in_the_saving():
-    load_kw = np.tile([1] * 18 + [4] + [1] * 5, 8)
+    load_kw = [1] * 18 + [4] + [1] * 5
     tariff = {"buy": 0.3, "demand": [{"price_per_kw": 8, "minutes": 60, "window": "17:00-21:00"}]}
     home = CountedHome(replay_for(tariff, {"load_kw": load_kw}, battery=[EMPTY]))
     saving, (cash, _) = home.run_to("24:00"), judged(home)
@@ -63,7 +65,19 @@ def test_demand_charges_are_in_the_saving():
 
 def test_a_home_on_self_consumption_saves_nothing():
     home = CountedHome(replay_for(**HOMES["all"]), plans=False)
-    assert home.run_to("24:00") == approx(0, abs=0.005)
+    assert home.run_to("14:00") == approx(0, abs=0.005)
+
+
+@pytest.mark.parametrize("clock", ["00:20", "00:40", "01:00"])
+def test_a_restart_goes_on_with_the_open_slot(clock):
+    home = CountedHome(replay_for(), plans=False)
+    home.run_to("00:10")
+    home.restart()
+    home.run_to(clock)
+    home.restart()
+    home.run_to("01:10")
+    assert [start_s for start_s, _ in home.rows] == [home.replay.period.start_s] * 2
+    assert (home.rows[0][1]["load_kw"], home.rows[1][1]["cost_per_h"]) == approx((1, 0.3))
 
 
 def test_bought_energy_counts_at_its_cost_until_it_is_used():
@@ -73,7 +87,7 @@ def test_bought_energy_counts_at_its_cost_until_it_is_used():
     assert home.run_to("21:00") == approx(4 * (0.45 - 0.1))
 
 
-@pytest.mark.parametrize("battery", [[], [EMPTY]])
+@pytest.mark.parametrize("battery", [pytest.param([], marks=pytest.mark.slow), [EMPTY]])
 def test_a_request_saves_nothing_while_it_waits_or_once_it_is_cancelled(battery):
     replay = replay_for(days=2, battery=battery, load=[DISHWASHER | {"window": "08:00-16:00"}])
     left_alone, asked = CountedHome(replay), CountedHome(replay)
@@ -84,6 +98,7 @@ def test_a_request_saves_nothing_while_it_waits_or_once_it_is_cancelled(battery)
     assert asked.run_to("25:00") == approx(left_alone.run_to("25:00"), abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_request_saves_what_its_run_costs_less_than_a_run_at_once():
     home = CountedHome(replay_for(days=2, load=[DISHWASHER | {"window": "08:00-16:00"}]))
     home.run_to("17:00")

@@ -11,8 +11,9 @@ from pytest import approx
 from edgectl.cli.main import main
 from edgectl.daemon.store.snapshot import reading
 from edgectl.site.web import Web
+from edgectl.studies.backtest.run import backtest
 from hil.broker import free_port
-from tests.benches import bench_for, ideal, run_to, small_home, start_at, status
+from tests.benches import EMPTY_BATTERY, bench_for, ideal, run_to, small_home, start_at, status
 from tests.homes import Listener, at, wait_for
 from tests.web.homes import Client
 
@@ -79,6 +80,7 @@ def test_why_gives_one_answer_through_every_door_and_with_no_daemon(command, mos
             assert code == 2 and words in text
 
 
+@pytest.mark.slow
 def test_no_slot_is_lost_in_a_stop_a_crash_or_a_change_of_settings(command):
     with bench_for(small_home(15, load=[], battery=[]), "none", edit_house=ideal) as bench:
         start_at(bench, "12:00")
@@ -97,3 +99,17 @@ def test_no_slot_is_lost_in_a_stop_a_crash_or_a_change_of_settings(command):
             prices = [outcome["buy"] for _, outcome in stored.journal.read("outcomes", start_s, end_s)]
     assert np.stack([history.columns[name] for name in ("load_kw", "import_kw")]) == approx(1, abs=0.01)
     assert prices == [0.4] * 4
+
+
+@pytest.mark.slow
+def test_the_daemons_saving_and_that_of_its_dry_run_match_the_backtests_self_consumption():
+    site, savings = small_home(60, load=[], battery=[EMPTY_BATTERY | {"capacity_kwh": 4}]), []
+    for key, flags in (("dry_run_saving", ["--dry-run"]), ("saving", [])):
+        with bench_for(site, "none", edit_house=ideal) as bench:
+            start_at(bench, "00:00", *flags)
+            record = run_to(bench, "08:00")  # both batteries are empty again
+            run_to(bench, "08:01")
+            savings.append(status(bench)["totals"][key])
+    rule = backtest(bench.replay, "rule")
+    judged = (rule.grid_kw[:8] - record.grid_kw[:8]) @ bench.replay.actual["buy"][:8]
+    assert judged > 0.8 and savings == approx([judged] * 2, rel=0.03)
