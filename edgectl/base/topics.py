@@ -2,6 +2,8 @@
 
 import re
 
+COMMAND_LINE_ID = "cli-"  # begins the id of each message from `edgectl remote`
+
 
 def level(name: str) -> str:
     """A name as one topic level. Characters with a meaning in topics are percent-encoded."""

@@ -23,6 +23,11 @@ from edgectl.series.reader import read_series
 from edgectl.site.reader import read_site
 from edgectl.site.schema import Mqtt
 
+_LOAD_KEYS = {
+    "request": ("by", "start", "energy_kwh", "keep_regular", "cancel"),
+    "adjust": ("target_soc", "departure", "cancel", "pv_only", "warmer_k", "minutes", "until"),
+}
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     shared = argparse.ArgumentParser(add_help=False)
@@ -49,11 +54,28 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--by", metavar="TIME", help="like 18:30 or 2026-06-21T18:30")
     add("--start", metavar="TIME", help="default: now")
     add("--energy-kwh", type=float, metavar="KWH")
+    add("--keep-regular", action="store_true", default=None, help="the regular task stays due")
     add("--cancel", action="store_true", default=None)
     add = verb("override", "boost or pause for a while")
     add("action", choices=("boost", "pause", "auto"))
     add("asset", nargs="?", metavar="ASSET", help="default: the whole site")
     add("--minutes", type=float, metavar="M", help="default: 60")
+    add("--until", metavar="TIME", help="in place of --minutes")
+    add = verb("mode", "be away, have guests or keep a backup reserve, until a date")
+    add("mode", choices=("away", "guests", "reserve"))
+    add("--from", metavar="TIME", help="default: now")
+    add("--until", metavar="TIME", help="like 2026-06-21T18:30, or a date, which is included")
+    add("--soc", type=float, help="of the reserve, from 0 to 1")
+    add("--cancel", action="store_true", default=None)
+    add = verb("adjust", "set a car's next trip, or make heating or hot water warmer or cooler")
+    add("load", metavar="LOAD")
+    add("--target-soc", type=float, metavar="SOC", help="of a car's next trip, from 0 to 1")
+    add("--departure", metavar="TIME", help="of that trip")
+    add("--cancel", action="store_true", default=None, help="that trip")
+    add("--pv-only", action=argparse.BooleanOptionalAction, help="charge a car on surplus alone")
+    add("--warmer-k", type=float, metavar="K", help="move the comfort band; negative is cooler, and 0 ends it")
+    add("--minutes", type=float, metavar="M", help="of that (default: 180)")
+    add("--until", metavar="TIME", help="in place of --minutes")
     add = verb("prices", "push prices")
     add("series", type=Path, metavar="FILE", help="CSV with time, and price, buy or sell")
 
@@ -77,6 +99,8 @@ async def _run(arguments: argparse.Namespace) -> None:
         print(f"The configuration is at revision {answer['revision']}.")
     elif answer["ok"]:
         print(f"Done. The configuration is at revision {answer['revision']}.")
+        for note in answer.get("notes", ()):
+            print(escaped(note))
     if not answer["ok"]:
         raise InputError(f"refused: {answer['error']}")
 
@@ -92,12 +116,14 @@ def _message(arguments: argparse.Namespace, config: dict[str, Any]) -> tuple[str
             return "config/set", {"patch": _patch(arguments.changes)} | given("revision")
         case "rollback":
             return "config/set", {"rollback": int(arguments.to) if arguments.to.isdecimal() else arguments.to}
-        case "request":
+        case "request" | "adjust":
             if arguments.load not in (names := [load["name"] for load in config.get("load", ())]):
                 raise InputError(f"there is no load {arguments.load!r}. There are: {', '.join(names) or 'none'}.")
-            return f"load/{level(arguments.load)}/request", given("by", "start", "energy_kwh", "cancel")
+            return f"load/{level(arguments.load)}/{arguments.verb}", given(*_LOAD_KEYS[arguments.verb])
         case "override":
-            return "override", given("action", "asset", "minutes")
+            return "override", given("action", "asset", "minutes", "until")
+        case "mode":
+            return "mode", given("mode", "from", "until", "soc", "cancel")
     return "prices/set", {"prices": _prices(arguments.series, config["site"])}
 
 

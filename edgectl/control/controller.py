@@ -14,13 +14,12 @@ from edgectl.control.ladder import Ladder
 from edgectl.control.problem import build_problem
 from edgectl.control.recorder import OpenSlot, Row
 from edgectl.control.regulator import regulate
-from edgectl.core.asset import Miss
 from edgectl.core.guide import Guide
 from edgectl.core.home import Home
 from edgectl.core.requests import LoadRequest, Requests
 from edgectl.core.snapshot import Commands, Snapshot
-from edgectl.core.state import State
-from edgectl.forecast.history import History
+from edgectl.core.state import Miss, State
+from edgectl.forecast.history import UNUSUAL, History
 from edgectl.planner.plan import NotTried
 from edgectl.planner.problem import Problem
 from edgectl.site.schema import Site
@@ -28,6 +27,7 @@ from edgectl.site.schema import Site
 # A rolling plan is redone every slot, so proving its last percent is not worth a Raspberry Pi's time.
 _NEGLIGIBLE_SHARE = 0.05
 _SHED_REST_S = 60  # a load that was shed stays off this long, so that its relay cannot chatter
+_MISSES_KEPT = 20
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,8 @@ class Controller:
         home, misses = self.home, []
         if snapshot.has_clock:
             home.state.bring_back_to(snapshot.time_s)
-            misses = [miss for load in home.loads.values() if (miss := load.observe(snapshot))]
+            misses = [miss for load in home.loads.values() for miss in load.observe(snapshot)]
+            home.state.missed = [*home.state.missed, *misses][-_MISSES_KEPT:]
         else:  # no time can be counted, and a load that is seen off must not be counted later
             for name in home.loads.keys() & snapshot.loads.keys():
                 home.state.of(name).on &= snapshot.loads[name].on
@@ -74,9 +75,9 @@ class Controller:
             self.ladder.restart()
         for policy in home.policies:
             policy.observe()
-        return News(
-            self.forecaster.record(snapshot.time_s, beliefs.history_values) if snapshot.has_clock else None, misses
-        )
+        is_unusual = home.state.is_in("away", snapshot.time_s) or home.state.is_in("guests", snapshot.time_s)
+        values = beliefs.history_values | {UNUSUAL: 1} if is_unusual else beliefs.history_values
+        return News(self.forecaster.record(snapshot.time_s, values) if snapshot.has_clock else None, misses)
 
     def decide(self, period_s: float) -> Commands:
         home, guide = self.home, replace(self.ladder.guide(), period_s=period_s)
@@ -142,6 +143,8 @@ class Controller:
         outlook = self.forecaster.outlook(site, slot_start_s(home.now_s, site.slot_s, site.zone), slots)
         if np.isnan(outlook.columns["buy"] + outlook.columns["sell"]).any() and not is_island:
             raise NotTried("there are no prices for today or the last seven days")
+        for policy in home.policies:
+            outlook = policy.expect(outlook)
         home.expected = {name: float(values[0, 0]) for name, values in outlook.columns.items()}
         problem = build_problem(home, outlook, home.now_s, is_island=is_island)
         negligible_cost = max(problem.effort.negligible_cost, _NEGLIGIBLE_SHARE * _turnover(problem))

@@ -41,7 +41,7 @@ def summarise(site: Site, problem: Problem, plan: Plan, names: list[str]) -> dic
     soc_band = {name: _edges(values) for name, values in outcome.soc.items()}
     taking_more = (one for one in problem.demands if any(task.extra_kwh for task in one.tasks))
     extra = {one.name: round(extra_kwh(problem, one, outcome.load_kw[one.name]), 6) for one in taking_more}
-    explainer = Explainer(problem, plan, site.zone)
+    explainer = Explainer(problem, plan, site.zone, site.tariff.currency)
     slots = [
         {"time": stamp(problem.start_s + slot * problem.slot_s, site.zone)}
         | {key: values[slot] for key, values in columns.items()}

@@ -3,7 +3,9 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Literal, TypeVar
+
+import numpy as np
 
 from edgectl.base.clock import HOUR_S, stamp
 from edgectl.base.errors import InputError
@@ -12,9 +14,10 @@ from edgectl.core.home import Home
 from edgectl.core.horizon import Horizon
 from edgectl.core.requests import BatteryRequest, Claim, GeneratorRequest, LoadRequest, SurplusUse
 from edgectl.core.snapshot import Commands, LoadReading, Phasing, Snapshot
-from edgectl.core.state import OverrideAction, Progress
+from edgectl.core.state import WHOLE_SITE, Miss, Mode, ModeName, OverrideAction, Progress
 from edgectl.planner.problem import Dwell, Problem
-from edgectl.site.load import Load
+from edgectl.series.series import Floats
+from edgectl.site.load import Load, Occurrence
 from edgectl.site.part import AssetKeys
 
 Keys = TypeVar("Keys", bound=AssetKeys)
@@ -22,15 +25,18 @@ LoadKeys = TypeVar("LoadKeys", bound=Load)
 
 _LEVEL_SLACK_KW = 0.3
 _FOLLOWS_WITHIN_S = 4
+_FULL_LEVEL = 0.95
 
 
 @dataclass(frozen=True)
-class Miss:
-    """A task that was not done by its deadline."""
+class Due:
+    """A task that is not done yet."""
 
-    load: str
-    closes_s: int
-    missing_kwh: float
+    task: Occurrence
+    from_s: float  # when the load may work on it
+    left_kwh: float
+    possible_kwh: float  # in the time that is left
+    cause: Literal["time", "paused", "unplugged"]  # if that is too little
 
 
 @dataclass(frozen=True)
@@ -86,6 +92,28 @@ class Asset(ABC, Generic[Keys]):
         """The owner has ended its boost early."""
         return
 
+    def until_s(self, action: OverrideAction) -> float:
+        """When its own boost or pause ends; 0 if it has none."""
+        override = self.home.state.overrides.get(self.name)
+        return override.until_s if override and override.action == action else 0
+
+    @property
+    def site_pause_until_s(self) -> float:
+        pause = self.home.state.overrides.get(WHOLE_SITE)
+        return pause.until_s if pause else 0
+
+    def boost_hindrance(self, *, is_decided: bool) -> str:
+        """Why its boost is not at full power, if so. With `is_decided`, the last commands knew of the boost."""
+        return ""
+
+    def planned_reason(self, slot: dict[str, Any], time_s: float) -> str:
+        """For a slot of the plan's summary, if the owner's choice is the cause, which the plan cannot know."""
+        return ""
+
+    def mode_notes(self, name: ModeName, mode: Mode) -> list[str]:
+        """Sentences on where it cannot do what a new mode asks."""
+        return []
+
     @property
     def is_boost_over(self) -> bool:
         return False
@@ -114,15 +142,15 @@ class LoadAsset(Asset[LoadKeys]):
 
     _obeyed_s = -math.inf  # when it last drew no more than it was told
 
-    def observe(self, snapshot: Snapshot) -> Miss | None:
-        """Counts the time since the last reading. Returns the task that has just been missed, if any."""
+    def observe(self, snapshot: Snapshot) -> list[Miss]:
+        """Counts the time since the last reading. Returns the tasks that have just been missed."""
         progress, reading = self.progress, snapshot.loads.get(self.name)
         self.count(snapshot, 0 if progress.counted_s is None else max(snapshot.time_s - progress.counted_s, 0))
         if reading:
             if reading.on != progress.on and reading.on != bool(progress.level):
                 progress.changed_s = snapshot.time_s  # not by our command
             progress.on, progress.counted_s = reading.on, snapshot.time_s
-        return None
+        return []
 
     def count(self, snapshot: Snapshot, seconds: float) -> None:
         """Adds what it has had in this many seconds to its progress."""
@@ -169,6 +197,37 @@ class LoadAsset(Asset[LoadKeys]):
     def deadline_s(self) -> float:
         """The horizon is stretched to this time."""
         return 0
+
+    def due_tasks(self) -> list[Due]:
+        """Those whose deadlines the owner is warned of."""
+        return []
+
+    def fixed_levels(self, horizon: Horizon) -> Floats:
+        """The levels that overrides give it in the first slots. In an outage only the priorities give power."""
+        levels = np.full(horizon.slots_until(self.site_pause_until_s), self.keys.safe_level)
+        own = np.zeros(horizon.slots_until(self.until_s("pause")))
+        if self.boost_level is not None and self.until_s("boost"):
+            own = np.full(horizon.slots_until(self.until_s("boost")), self.boost_level)
+        levels = np.concatenate([own, levels[len(own) :]])
+        return levels[:0] if horizon.is_island and levels.any() else levels
+
+    @property
+    def paused_until_s(self) -> float:
+        """Until when it is kept off."""
+        return max(self.until_s("pause"), 0 if self.keys.safe_level or self.must_finish else self.site_pause_until_s)
+
+    def boost_hindrance(self, *, is_decided: bool) -> str:
+        progress, home = self.progress, self.home
+        if self.name not in home.beliefs.snapshot.loads:
+            return "its device does not answer"
+        if progress.plugged is False:
+            return "it is not plugged in"
+        if not progress.level and (free_s := progress.changed_s + 60 * self.keys.min_off_minutes) > home.now_s:
+            return f"its shortest rest lasts until {home.in_words(free_s + 59)}"
+        level = home.commands.load_level.get(self.name, 0)
+        if is_decided and self.boost_level and level < _FULL_LEVEL:
+            return f"a power limit leaves it {level * self.keys.power_kw:.1f} kW"
+        return ""
 
     def dwell(self, horizon: Horizon) -> Dwell:
         keys, progress = self.keys, self.progress
@@ -255,9 +314,13 @@ class LoadAsset(Asset[LoadKeys]):
             self.progress.shed_s = self.home.now_s
         self.progress.command(level, self.home.now_s)
 
-    def ask(self, message: dict[str, Any]) -> None:
-        """Adds or cancels a one-off task. Raises InputError with a message to show."""
+    def ask(self, message: dict[str, Any]) -> dict[str, Any]:
+        """Adds or cancels a one-off task, and returns the answer. Raises InputError with a message to show."""
         raise InputError(f"{self.name} takes no tasks.")
+
+    def adjust(self, message: dict[str, Any]) -> dict[str, Any]:
+        """The same for the controls that only its kind has."""
+        raise InputError(f"{self.name} has nothing to adjust.")
 
     def status(self) -> dict[str, Any]:
         """Its entry in the `state` topic."""

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from edgectl.base.clock import Ints, wall_seconds
+from edgectl.base.moments import time_in_words
 from edgectl.core.announced import Announced
 from edgectl.core.beliefs import Beliefs
 from edgectl.core.journal import Journal
@@ -57,6 +58,9 @@ class Home:
     def now_s(self) -> float:
         """The time of the last snapshot."""
         return self.beliefs.snapshot.time_s
+
+    def in_words(self, time_s: float) -> str:
+        return time_in_words(time_s, self.now_s, self.site.zone)
 
     @property
     def wall_s(self) -> Ints:

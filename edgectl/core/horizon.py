@@ -41,6 +41,12 @@ class Horizon:
         """The number of slots that lie wholly before this time."""
         return max(int((time_s - self.outlook.start_s) // self.slot_s), 0)
 
+    def slots_until(self, time_s: float) -> int:
+        """The number of slots that something takes which lasts from now until this time."""
+        if time_s <= self.now_s:
+            return 0
+        return min(max(self.first_slot(time_s - self.late_s), 1), self.slots)
+
     def dwell(self, min_on_minutes: float, min_off_minutes: float, is_on: bool, changed_s: float) -> Dwell:
         free_s = changed_s + 60 * (min_on_minutes if is_on else min_off_minutes)
         on_slots, off_slots = (math.ceil(60 * minutes / self.slot_s) for minutes in (min_on_minutes, min_off_minutes))

@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 from edgectl.core.guide import Guide
 from edgectl.core.home import Home
-from edgectl.core.horizon import Horizon
+from edgectl.core.horizon import Horizon, Outlook
 from edgectl.core.requests import Limit, Requests
 from edgectl.planner.problem import Problem
 from edgectl.site.schema import Site
@@ -54,6 +54,10 @@ class Policy:
     def observe(self) -> None:
         """Called once `home.beliefs` are new."""
 
+    def expect(self, outlook: Outlook) -> Outlook:
+        """Corrects the forecast by what the history cannot know."""
+        return outlook
+
     def prepare(self, problem: Problem, horizon: Horizon) -> Problem:
         """Adds what the assets must see when they add their shapes."""
         return problem
@@ -84,6 +88,10 @@ class Policy:
 
     def reasons(self, planned: dict[str, str]) -> dict[str, str]:
         """Why assets act as they do, where the rule is the cause. These replace the plan's reasons."""
+        return {}
+
+    def planned_reasons(self, slot: dict[str, Any], time_s: float) -> dict[str, str]:
+        """The same for a slot of the plan's summary, which begins at this time."""
         return {}
 
     def faults(self) -> dict[str, str | None]:

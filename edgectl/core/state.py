@@ -8,6 +8,7 @@ from edgectl.site.load import Occurrence
 
 WHOLE_SITE = ""  # in place of an asset's name
 OverrideAction = Literal["boost", "pause"]
+ModeName = Literal["away", "guests", "reserve"]
 Record = TypeVar("Record", bound=msgspec.Struct)
 
 
@@ -38,7 +39,7 @@ class Progress(msgspec.Struct, omit_defaults=True):
     temperature_c: float | None = None
     recovering: bool = False  # it was started because it had left its comfort band
     unexplained_kw: float = 0  # heat that the sensor shows and the model lacks
-    earlier: list[Done] = []  # the last few tasks, in case the clock returns to one
+    earlier: list[Done] = []  # the work on other tasks: those set aside, and the last few that have closed
     action: str = "release"  # a stepwise battery's
     forced_kw: float = 0
 
@@ -61,12 +62,35 @@ class TaskRequest(msgspec.Struct, array_like=True):
     start_s: int
     by_s: int
     energy_kwh: float | None
+    keep_regular: bool = False  # else it replaces the windows that it overlaps
+    soc: float | None = None  # in place of the energy, for a load that has one
 
 
 class Override(msgspec.Struct, array_like=True):
     action: OverrideAction
     from_s: float
     until_s: float
+    is_dated: bool = False  # it was given an end and not a length, so it stays when the clock is set
+
+
+class Mode(msgspec.Struct, omit_defaults=True):
+    """A span in which the home is run differently. Each kind of asset says what that means to it."""
+
+    from_s: int
+    until_s: int
+    asked_s: int
+    soc: float = 0  # of a reserve
+
+    def covers(self, time_s: float) -> bool:
+        return self.from_s <= time_s < self.until_s
+
+
+class Miss(msgspec.Struct, frozen=True):
+    """A task that was not done by its deadline."""
+
+    load: str
+    closes_s: int
+    missing_kwh: float
 
 
 class Peak(msgspec.Struct, omit_defaults=True):
@@ -97,6 +121,9 @@ class State(msgspec.Struct):
     devices: dict[str, DeviceMemory] = {}
     requests: dict[str, list[TaskRequest]] = {}
     overrides: dict[str, Override] = {}
+    modes: dict[str, Mode] = {}  # by ModeName
+    missed: list[Miss] = []  # the last few, oldest first
+    changes: int = 0  # counts the owner's actions, each of which is stored at once
     totals: dict[str, float] = {}
     taken: list[int] = []  # checksums of the ids of the last messages that were acted on
     voltage_sensitivity: VoltageSensitivity = msgspec.field(default_factory=VoltageSensitivity, name="street")
@@ -122,11 +149,18 @@ class State(msgspec.Struct):
     def memory_of(self, name: str) -> DeviceMemory:
         return self.devices.setdefault(name, DeviceMemory())
 
+    def is_in(self, name: ModeName, time_s: float) -> bool:
+        return name in self.modes and self.modes[name].covers(time_s)
+
+    @property
+    def _timed_overrides(self) -> list[Override]:
+        return [override for override in self.overrides.values() if not override.is_dated]
+
     def bring_back_to(self, now_s: float) -> None:
         """After a boot the clock may be behind what was stored. Nothing has happened in the future."""
         for progress in self.assets.values():
             progress.changed_s, progress.shed_s = min(progress.changed_s, now_s), min(progress.shed_s, now_s)
-        for override in self.overrides.values():
+        for override in self._timed_overrides:
             ahead_s = max(override.from_s - now_s, 0)
             override.from_s -= ahead_s
             override.until_s -= ahead_s
@@ -135,7 +169,7 @@ class State(msgspec.Struct):
         """The clock was set. What was measured as a time since then must move with it."""
         if self.outage.changed_s is not None:
             self.outage.changed_s += seconds
-        for override in self.overrides.values():
+        for override in self._timed_overrides:
             override.from_s += seconds
             override.until_s += seconds
         for progress in self.assets.values():

@@ -20,7 +20,7 @@ _HIDDEN_TRIED_S, _HIDDEN_REST_S = 15, 300
 
 
 @dataclass
-class _Run:
+class SurplusRun:
     """One load's power, with the delays that spare its contactor."""
 
     power_kw: float
@@ -56,7 +56,7 @@ class _Run:
 class SurplusFollower:
     def __init__(self, home: Home) -> None:
         self._home = home
-        self._runs: dict[str, _Run] = {}
+        self._runs: dict[str, SurplusRun] = {}
         self._short_s: dict[str, float] = {}  # since when each load has drawn less than it is offered
         self._held_s = self._in_vain_s = -math.inf
         self._guess_kw = 0.0
@@ -98,10 +98,10 @@ class SurplusFollower:
             hold_s = min(hold_s, _STEP_S)
         return replace(guide, surplus_kw=dict(self.load_kw), hold_s=hold_s)
 
-    def _new_run(self, name: str) -> _Run:
+    def _new_run(self, name: str) -> SurplusRun:
         """After a restart a load that is on stays on."""
         load = self._home.loads[name]
-        return _Run(load.running_kw(), load.progress.changed_s)
+        return SurplusRun(load.running_kw(), load.progress.changed_s)
 
     def _turn(self, name: str, use: SurplusUse) -> tuple[float, ...]:
         return -self._home.loads[name].keys.priority, not use.is_due, use.deadline_s, -use.worth_per_kwh

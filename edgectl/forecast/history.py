@@ -7,6 +7,8 @@ from edgectl.series.series import Floats, Series
 
 KEPT_DAYS = 57
 TOLD_PV = "pv_forecast_kw"  # what the outside forecast said of the slot
+UNUSUAL = "unusual"  # 1 while the owner was away or had guests
+_WEATHER = ("pv_kw", "wind_kw", "outside_c", TOLD_PV)
 
 
 class History:
@@ -35,8 +37,14 @@ class History:
         return int((~np.isnan(self._series.column("load_kw"))).sum()) * self._series.step_s
 
     def days(self, name: str, now_slot_s: int) -> Floats:
-        """(days, slots): each row is the 24 hours from this time of day, and the last row ends now."""
+        """(days, slots): each row is the 24 hours from this time of day, and the last row ends now.
+
+        What people drew at unusual times is left out.
+        """
         old = self._series
-        one = Series(old.start_s, old.step_s, old.rows, {name: old.column(name)})
+        column = old.column(name)
+        if UNUSUAL in old.columns and name not in _WEATHER:
+            column = np.where(old.columns[UNUSUAL] > 0, np.nan, column)
+        one = Series(old.start_s, old.step_s, old.rows, {name: column})
         values = one.cut(now_slot_s - old.rows * old.step_s, old.step_s, old.rows).columns[name]
         return np.reshape(values, (KEPT_DAYS, -1))

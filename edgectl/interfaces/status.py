@@ -3,6 +3,7 @@
 from typing import Any
 
 from edgectl.base.clock import local
+from edgectl.control import deadlines
 from edgectl.control.controller import Controller
 from edgectl.control.ledger import TOTALS, Ledger
 
@@ -36,6 +37,8 @@ def status(controller: Controller, ledger: Ledger, planned_reasons: dict[str, st
         "reasons": reasons,
         "learned": controller.learned,
         "loads": {name: load.status() for name, load in home.loads.items()},
+        "missed": deadlines.missed(home),
+        "at_risk": deadlines.at_risk(home, controller.ladder.planned),
         "buy": ledger.buy,
         "sell": ledger.sell,
         "currency": site.tariff.currency,

@@ -63,6 +63,9 @@ class Telemetry:
 
             amount = round(expected_saving(problem, plan), 2) + 0.0
             answer["dry_run_saving"] = {"amount": amount, "hours": round(problem.slots * problem.hours)}
+        for index, slot in enumerate(answer["slots"]):
+            for policy in self._controller.home.policies:
+                slot["reasons"] |= policy.planned_reasons(slot, problem.start_s + index * problem.slot_s)
         self._publish("plan", json.dumps(answer, separators=(",", ":")), retain=True)
         now = answer["slots"][0]
         doing = "; ".join(f"{name} {reason}" for name, reason in now["reasons"].items()) or "nothing to do"

@@ -326,6 +326,11 @@ class Problem:
     def _lower(self, limit_kw: float, varying_kw: Floats | None) -> Floats:
         return np.full(self.buy.shape, float(limit_kw)) if varying_kw is None else np.minimum(varying_kw, limit_kw)
 
+    def marginal_price(self, power_kw: float) -> Floats:
+        """(slots,): what a kWh is expected to cost a load of this power, with the surplus that it would take."""
+        sunny = np.clip((self.generation_kw - self.must_run_kw) / max(power_kw, 1e-6), 0, 1)
+        return np.asarray(self.probability @ (sunny * self.sell + (1 - sunny) * self.buy))
+
     @property
     def clipped_kw(self) -> Floats | float:
         """The generation that the inverters cannot pass while the batteries rest."""

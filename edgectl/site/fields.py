@@ -49,6 +49,7 @@ WorthPerKwh = Annotated[
     Price | None, Key("Worth of more", "It takes more than it needs while a kWh costs, or would earn, less.", REMOTE)
 ]
 MinOffMinutes = Annotated[Minutes, Key("Minimum off time", "Once it is off, it stays off for at least this long.")]
+WhileAway = Annotated[bool, Key("While away", "It goes on as usual while nobody is at home.", REMOTE)]
 
 
 def declared_keys(table: type[msgspec.Struct]) -> dict[str, Key]:

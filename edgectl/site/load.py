@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Annotated, ClassVar, Literal, NamedTuple, Self
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 
 _ONE_PHASE_KW = 3.7  # 16 A: a larger appliance is taken to be three-phase
 _LEVEL_ACTIONS: tuple[Action, ...] = ("level", "current", "switch")  # the finest first
+_MISSED_BEYOND_SHARE = 0.02
 
 
 @dataclass(frozen=True, order=True)
@@ -31,9 +32,24 @@ class Occurrence:
     closes_s: int
     energy_kwh: float
     once: bool = False
+    asked: bool = False  # by the owner while the daemon runs, and so not in the configuration
+
+    @property
+    def tolerance_kwh(self) -> float:
+        """It counts as met if no more than this is missing."""
+        return _MISSED_BEYOND_SHARE * self.energy_kwh
 
     def overlaps(self, start_s: float, end_s: float) -> bool:
         return self.opens_s < end_s and start_s < self.closes_s
+
+
+class Shown(NamedTuple):
+    """A key of a load's status, as an entity of Home Assistant. A control is set by the same key of `adjust`."""
+
+    key: str
+    label: str
+    form: Literal["flag", "share", "time", "celsius", "kelvin"]
+    is_control: bool = False
 
 
 class Load(When, AssetKeys, frozen=True, kw_only=True, tag_field="kind"):
@@ -74,6 +90,11 @@ class Load(When, AssetKeys, frozen=True, kw_only=True, tag_field="kind"):
     @property
     def kind(self) -> str:
         return str(self.__struct_config__.tag)
+
+    @property
+    def shown(self) -> tuple[Shown, ...]:
+        """What only its kind has, besides `figures`."""
+        return ()
 
     @property
     def schedule(self) -> tuple[When, ...]:

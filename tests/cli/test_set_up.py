@@ -115,7 +115,9 @@ def test_status_shows_the_daemon_and_release_cleans_up_after_it(run):
         run_to(bench, "01:40")
         shown = " ".join(run("status", *place)[1].split())
         assert (
-            "following its plan" in shown and "+2.00 kW charging: 0.1 now against 0.4" in shown and "No faults" in shown
+            "following its plan" in shown
+            and "+2.00 kW charging: 0.1/kWh now against 0.4/kWh" in shown
+            and "No faults" in shown
         )
         bench.stop_daemon(signal.SIGKILL)
         assert "no daemon is running" in run("status", *place)[2]

@@ -93,9 +93,11 @@ class ScriptedHome:
         if load_name not in self.state["loads"] or message.get("by") == "12:01":
             raise InputError(f"{load_name} cannot do that.")
         self.asked.append((load_name, message))
+        return {"notes": []}
 
     def override(self, message):
         self.asked.append(message)
+        return {"notes": []}
 
 
 @dataclass

@@ -16,11 +16,14 @@ from edgectl.planner.problem import Demand, Problem, Task
 class AdjustableAsset(LoadAsset[Adjustable]):
     def amend(self, problem: Problem, horizon: Horizon) -> Problem:
         keys, demand_kw = self.keys, horizon.outlook.columns[self.keys.column]
+        fixed = self.fixed_levels(horizon)
         if not horizon.is_island:
-            power_kw = demand_kw * np.where(problem.buy > keys.price_threshold, keys.min_fraction, 1)
-            return replace(problem, adjusted_kw=problem.adjusted_kw | {self.name: power_kw})
+            levels = np.where(problem.buy > keys.price_threshold, keys.min_fraction, 1.0)
+            levels[:, : len(fixed)] = fixed
+            return replace(problem, adjusted_kw=problem.adjusted_kw | {self.name: demand_kw * levels})
         # Each slot's demand is then a task of its own, which may be met in any part.
         mean_kw = (problem.probability @ demand_kw).tolist()
+        mean_kw[: len(fixed)] = [0] * len(fixed)
         tasks = tuple(Task(slot, slot, slot + 1, kw * problem.hours) for slot, kw in enumerate(mean_kw) if kw > 0)
         demand = Demand(self.name, keys.priority, max(*mean_kw, 0.01), 0, tasks)
         return replace(problem, demands=(*problem.demands, demand))

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from msgspec import structs
@@ -11,7 +11,7 @@ from edgectl.assets.battery.keys import Battery
 from edgectl.assets.battery.learning import Learned
 from edgectl.assets.battery.leftover import leftover_value
 from edgectl.assets.battery.own_mode import always_storing, self_consumption_kw, surplus_kw, without_cross_charging
-from edgectl.assets.battery.stepwise import Stepwise, note_step, stop_step
+from edgectl.assets.battery.stepwise import Stepwise, note_step, rest_ends_s, stop_step
 from edgectl.base.clock import DAY_S
 from edgectl.base.errors import InputError
 from edgectl.core.asset import BatteryRole
@@ -19,7 +19,7 @@ from edgectl.core.guide import Band, Guide
 from edgectl.core.horizon import Horizon
 from edgectl.core.requests import BatteryRequest
 from edgectl.core.snapshot import BatteryReading, Commands
-from edgectl.core.state import OverrideAction
+from edgectl.core.state import Mode, ModeName, OverrideAction
 from edgectl.planner.problem import Problem, Storage
 
 if TYPE_CHECKING:
@@ -132,6 +132,11 @@ class BatteryAsset(BatteryRole[Battery]):
             storage = replace(storage, own_kw=own_kw, final_soc=None)
         elif "charge" not in keys.can:
             storage = replace(storage, charge_cap_kw=np.maximum(surplus_kw(problem, storage), 0))
+        is_asked = self.until_s("boost") or self.until_s("pause") or self.site_pause_until_s
+        if keys.can and not horizon.is_island and (is_asked or "reserve" in self.home.state.modes):
+            from edgectl.assets.battery.asked import as_asked
+
+            storage = as_asked(self, storage, problem, horizon)
         export = problem.export if "discharge" in keys.can else "surplus"
         return without_cross_charging(replace(problem, storages=(*problem.storages, storage), export=export))
 
@@ -144,7 +149,7 @@ class BatteryAsset(BatteryRole[Battery]):
         return Band(power_kw, power_kw, power_kw)
 
     def request(self, guide: Guide) -> BatteryRequest:
-        keys, beliefs = self.keys, self.home.beliefs
+        keys, beliefs = self._with_reserve, self.home.beliefs
         reading = beliefs.snapshot.batteries[self.name]
         if self._always_stores or (
             keys.charges_fully and self._full_charge.is_near(self._full_every_s, self.home.now_s)
@@ -175,7 +180,7 @@ class BatteryAsset(BatteryRole[Battery]):
         return replace(request, stepper=Stepwise(keys, request, self.home, stop, would_sell=would_sell))
 
     def range_at(self, soc: float, seconds: float) -> tuple[float, float]:
-        beliefs, (low_kw, high_kw) = self.home.beliefs, self.keys.range_kw(soc, seconds)
+        beliefs, (low_kw, high_kw) = self.home.beliefs, self._with_reserve.range_kw(soc, seconds)
         gives_kw, takes_kw = self._learned.range_kw(self.keys, soc)
         return (
             0 if self.name in beliefs.wont_give else max(low_kw, gives_kw),
@@ -192,3 +197,52 @@ class BatteryAsset(BatteryRole[Battery]):
         if (needed := "charge" if action == "boost" else "hold") not in self.keys.can:
             raise InputError(f"{self.name} cannot be told to {needed}. See `edgectl check`.")
         return until_s
+
+    def boost_hindrance(self, *, is_decided: bool) -> str:
+        home, keys, reading = self.home, self.keys, self.home.beliefs.snapshot.batteries.get(self.name)
+        memory, tomorrow_s = home.state.devices.get(self.name), (home.now_s // DAY_S + 1) * DAY_S
+        if not reading:
+            return "its device does not answer"
+        if home.beliefs.is_grid_down:
+            return "the grid is down"
+        if reading.soc >= keys.max_soc - _FULL_WITHIN_SOC:
+            return "it is full"
+        is_spent = memory and keys.device and max(memory.writes.values(), default=0) >= keys.device.spec.writes_per_day
+        if is_spent and self.progress.action != "charge":
+            return f"its flash memory has had all writes for today, so it waits until {home.in_words(tomorrow_s)}"
+        if "follow" not in keys.can and self.progress.action != "charge" and rest_ends_s(self.progress) > home.now_s:
+            return f"to spare its flash memory it waits until {home.in_words(rest_ends_s(self.progress) + 59)}"
+        given_kw = max(home.commands.set_points_kw.get(self.name, 0), 0)
+        if is_decided and home.beliefs.must_run_kw is None:
+            return "the meter does not answer"
+        return f"a power limit leaves it {given_kw:.1f} kW" if is_decided and given_kw < 0.9 * keys.charge_kw else ""
+
+    def _reserve_soc(self, time_s: float) -> float:
+        """That of the mode, while it lasts."""
+        state = self.home.state
+        is_held = self.keys.can and state.is_in("reserve", time_s)
+        return min(state.modes["reserve"].soc, self.keys.max_soc) if is_held else 0
+
+    @property
+    def _with_reserve(self) -> Battery:
+        """Its keys, with the reserve that is in force now."""
+        reserve_soc = self._reserve_soc(self.home.now_s)
+        return structs.replace(self.keys, reserve_soc=reserve_soc) if reserve_soc > self.keys.reserve_soc else self.keys
+
+    def mode_notes(self, name: ModeName, mode: Mode) -> list[str]:
+        keys, notes = self.keys, []
+        if name == "reserve" and not keys.can:
+            notes.append(f"{self.name} is only read, and keeps no reserve.")
+        elif name == "reserve" and "charge" not in keys.can:
+            notes.append(f"{self.name} cannot charge from the grid, so only the sun fills its reserve.")
+        if name == "reserve" and keys.can and mode.soc > keys.max_soc:
+            notes.append(f"{self.name} is charged no higher than {100 * keys.max_soc:.0f} %.")
+        return notes
+
+    def planned_reason(self, slot: dict[str, Any], time_s: float) -> str:
+        reserve_soc, soc = self._reserve_soc(max(time_s, self.home.now_s)), slot["soc"].get(self.name, 1)
+        if not reserve_soc or soc > reserve_soc + 0.001 or self.home.beliefs.is_grid_down:
+            return ""
+        if abs(power_kw := slot["battery_kw"][self.name]) <= _FLOW_KW:
+            return f"holding: a backup reserve of {100 * reserve_soc:.0f} %"
+        return f"charging: to a backup reserve of {100 * reserve_soc:.0f} %" if power_kw > 0 else ""

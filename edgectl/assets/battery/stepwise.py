@@ -83,6 +83,11 @@ class Stepwise:
         return request.low_kw > -_IDLE_KW and (is_held or request.power_kw < -_IDLE_KW) and not may_charge
 
 
+def rest_ends_s(last: Progress) -> float:
+    """Until when it is not forced anew, after it had to give way."""
+    return last.shed_s + _REST_S
+
+
 def stop_step(battery: Battery, *, charges_when_held: bool) -> Step | None:
     """The step that keeps it from charging, if it has one. Where a hold does not, a forced trickle does."""
     if not charges_when_held:

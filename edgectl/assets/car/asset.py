@@ -2,20 +2,25 @@
 
 import math
 from dataclasses import replace
-from typing import Any
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 
 from edgectl.assets.car.keys import Car
 from edgectl.assets.task.energy import EnergyAsset
+from edgectl.assets.task.work import work_on
 from edgectl.base.clock import DAY_S, HOUR_S, stamp
-from edgectl.core.asset import Miss
 from edgectl.core.guide import Guide
 from edgectl.core.horizon import Horizon
-from edgectl.core.requests import LoadRequest
+from edgectl.core.requests import LoadRequest, SurplusUse
 from edgectl.core.snapshot import Commands, LoadReading, Snapshot
+from edgectl.core.state import Miss, Mode, TaskRequest
 from edgectl.planner.problem import Demand, Problem
 from edgectl.site.load import Occurrence
+
+if TYPE_CHECKING:
+    from edgectl.assets.car.pv_only import PvOnly
 
 _DRAWING_KW = 0.2
 _IDLE_S = 180  # a car may take a minute or two to start
@@ -37,6 +42,10 @@ class Visit(msgspec.Struct, omit_defaults=True):
     full_s: float | None = None  # since when it is taken to be at a limit of its own
 
 
+class Choice(msgspec.Struct, omit_defaults=True):
+    pv_only: bool = False
+
+
 class CarAsset(EnergyAsset[Car]):
     looks_ahead_s = 7 * DAY_S  # its task is its next departure, as it may be plugged in early
 
@@ -44,11 +53,49 @@ class CarAsset(EnergyAsset[Car]):
     def _visit(self) -> Visit:
         return self.home.state.record(f"{self.name}\tvisit", Visit)
 
-    def observe(self, snapshot: Snapshot) -> Miss | None:
-        miss, progress, visit = super().observe(snapshot), self.progress, self._visit
+    @property
+    def choice(self) -> Choice:
+        return self.home.state.record(f"{self.name}\tchoice", Choice)
+
+    @property
+    def _is_on_pv_only(self) -> bool:
+        """A request comes first. In an outage it gets only the sun anyway."""
+        if not self.choice.pv_only or self.home.beliefs.is_grid_down:
+            return False
+        return not ((trip := self.pending_request()) and self.left_kwh(trip))
+
+    @cached_property
+    def _pv_only(self) -> "PvOnly":
+        from edgectl.assets.car.pv_only import PvOnly
+
+        return PvOnly(self)
+
+    def adjust(self, message: dict[str, Any]) -> dict[str, Any]:
+        from edgectl.assets.car.trip import adjust
+
+        return adjust(self, message)
+
+    def has_deadline(self, task: Occurrence) -> bool:
+        return task.asked or not self.choice.pv_only
+
+    def is_skipped(self, task: Occurrence, away: Mode) -> bool:
+        """The owner may leave in it, so it is charged in the window in which the absence begins."""
+        return away.from_s <= task.opens_s and task.closes_s <= away.until_s
+
+    def asked_kwh(self, request: TaskRequest) -> float:
+        if request.soc is None or self.keys.energy_kwh is not None:
+            return super().asked_kwh(request)
+        return self.keys.between_kwh(self.keys.arrival_soc, request.soc)
+
+    def continued_by(self, request: TaskRequest) -> Occurrence | None:
+        """Without a reading, what it has had since it came is all that tells its SOC."""
+        return super().continued_by(request) if request.soc is None else self.progress.task
+
+    def observe(self, snapshot: Snapshot) -> list[Miss]:
+        misses, progress, visit = super().observe(snapshot), self.progress, self._visit
         if reading := snapshot.loads.get(self.name):
             if reading.plugged and progress.plugged is False:
-                progress.delivered_kwh = 0  # it has been driven
+                progress.delivered_kwh, progress.earlier = 0, []  # it has been driven
             progress.plugged = reading.plugged
             if reading.plugged is False:
                 if visit.shown_soc is not None and visit.shown_soc > self.keys.target_soc - 0.05:
@@ -56,7 +103,7 @@ class CarAsset(EnergyAsset[Car]):
                 progress.soc, visit.shown_soc, visit.full_s, visit.wakes = None, None, None, 0
             elif reading.soc is not None and self.keys.capacity_kwh:
                 self._see_soc(reading.soc, snapshot.time_s)
-        return miss
+        return misses
 
     def _see_soc(self, soc: float, now_s: float) -> None:
         """A maker's cloud repeats an old value, so the charger's energy counts on from the last one that changed."""
@@ -101,7 +148,16 @@ class CarAsset(EnergyAsset[Car]):
             return pause
         if self._visit.full_s and self.open_task(self.home.now_s) and super().remaining_kwh():
             return self.at(self.keys.min_kw or self.keys.power_kw / 4)
-        return super().wants(guide)
+        return self._pv_only.wants() if self._is_on_pv_only and not self.soon_kwh() else super().wants(guide)
+
+    def surplus_use(self) -> SurplusUse | None:
+        return None if self._is_on_pv_only else super().surplus_use()
+
+    def planned_reason(self, slot: dict[str, Any], time_s: float) -> str:
+        if not self._is_on_pv_only or not slot["load_kw"][self.name]:
+            return ""
+        is_surplus = slot["load_kw"][self.name] <= slot["pv_kw"] + slot["curtailed_kw"]
+        return "running: on PV only" if is_surplus else "running: this much is needed at once"
 
     @property
     def _cars(self) -> list[str]:
@@ -109,6 +165,8 @@ class CarAsset(EnergyAsset[Car]):
 
     def amend(self, problem: Problem, horizon: Horizon) -> Problem:
         """Of plans that cost the same, the planner takes the one that serves earlier demands first."""
+        if self._is_on_pv_only:
+            return self._pv_only.amend(problem, horizon)
         problem, names = super().amend(problem, horizon), self._cars
         cars = iter(sorted((demand for demand in problem.demands if demand.name in names), key=_due_slot))
         return replace(problem, demands=tuple(next(cars) if x.name in names else x for x in problem.demands))
@@ -124,7 +182,9 @@ class CarAsset(EnergyAsset[Car]):
     def request(self, guide: Guide) -> LoadRequest:
         request, task = super().request(guide), self.progress.task
         is_for_task = self.name not in guide.fixed_levels and self.remaining_kwh() and not self.soon_kwh()
-        if task and is_for_task and len(self._cars) > 1:
+        if self._is_on_pv_only and is_for_task:
+            request = replace(request, from_battery=False)
+        elif task and is_for_task and len(self._cars) > 1:
             request = replace(request, deadline_s=task.closes_s)
         return replace(request, most_kw=0) if self._visit.full_s else request
 
@@ -134,6 +194,11 @@ class CarAsset(EnergyAsset[Car]):
     def room_kwh(self) -> float:
         """A car at a limit of its own is offered more only in its next window, or once it is plugged in again."""
         return 0 if self._visit.full_s else super().room_kwh()
+
+    def fits_kwh(self) -> float:
+        if self.progress.plugged is False or self._visit.full_s:
+            return 0
+        return math.inf if self.progress.soc is None else self.keys.between_kwh(self.progress.soc, 1)
 
     def ceiling_kwh(self) -> float:
         keys, progress = self.keys, self.progress
@@ -153,11 +218,23 @@ class CarAsset(EnergyAsset[Car]):
 
     def status(self) -> dict[str, Any]:
         """An SOC that is only assumed is not shown."""
-        return super().status() | {"soc": self.progress.soc}
+        task, status = self.pending_request() or self.progress.task, super().status()
+        departure = stamp(task.closes_s, self.home.site.zone) if task else None
+        status |= {"plugged": self.progress.plugged, "soc": self.progress.soc, "pv_only": self.choice.pv_only}
+        return status | {"target_soc": self._target_soc(task) if task else None, "departure": departure}
+
+    def _target_soc(self, task: Occurrence) -> float | None:
+        """None for a task that names its own energy."""
+        keys, request = self.keys, self.requests.get(task)
+        if keys.energy_kwh is not None:
+            return None
+        if request and request.soc is not None:
+            return request.soc
+        return keys.target_soc if task.energy_kwh == keys.task_kwh else None
 
     @property
     def circumstances(self) -> object:
-        return super().circumstances, bool(self._visit.full_s), self._visit.corrected_s
+        return super().circumstances, bool(self._visit.full_s), self._visit.corrected_s, self._is_on_pv_only
 
     @property
     def learned(self) -> str:
@@ -179,23 +256,25 @@ class CarAsset(EnergyAsset[Car]):
         if progress.soc is not None:
             progress.soc = min(progress.soc + power_kw * seconds / HOUR_S * keys.soc_per_kwh, 1)
 
-    def switch_task(self, old: Occurrence | None, new: Occurrence | None) -> None:
-        super().switch_task(old, new)
+    def switch_task(self, new: Occurrence | None, now_s: float) -> None:
+        old = self.progress.task
+        super().switch_task(new, now_s)
         self._visit.full_s, self._visit.wakes = None, 0
-        if not self.progress.plugged:
+        if not self.progress.plugged and not (old and old.opens_s <= now_s < old.closes_s):
             self.progress.soc = None  # it may have been driven
 
-    def owed_kwh(self, asked_kwh: float) -> float:
-        """A task that names its own energy gets that, as far as it fits. Any other ends at the target.
+    def owed_kwh(self, task: Occurrence) -> float:
+        """A task that names its own energy gets that, as far as it fits. Any other ends at its target.
 
         None ends below `min_soc`.
         """
-        keys, soc = self.keys, self.progress.soc
+        keys, soc, counted_kwh = self.keys, self.progress.soc, super().owed_kwh(task)
         if soc is None or not keys.capacity_kwh:
-            return max(super().owed_kwh(asked_kwh), keys.between_kwh(self._soc, keys.min_soc))
-        if asked_kwh == keys.task_kwh and keys.energy_kwh is None:
-            return keys.between_kwh(soc, keys.target_soc)
-        return max(min(super().owed_kwh(asked_kwh), keys.between_kwh(soc, 1)), keys.between_kwh(soc, keys.min_soc))
+            assumed_soc = keys.arrival_soc + work_on(self.progress, task).delivered_kwh * keys.soc_per_kwh
+            return max(counted_kwh, keys.between_kwh(assumed_soc if soc is None else soc, keys.min_soc))
+        if (target_soc := self._target_soc(task)) is not None:
+            return keys.between_kwh(soc, max(target_soc, keys.min_soc))
+        return max(min(counted_kwh, keys.between_kwh(soc, 1)), keys.between_kwh(soc, keys.min_soc))
 
 
 def _due_slot(demand: Demand) -> float:

@@ -20,7 +20,7 @@ from edgectl.site.fields import (
     Volts,
     WrongValue,
 )
-from edgectl.site.load import Load
+from edgectl.site.load import Load, Shown
 from edgectl.site.part import Fault
 
 if TYPE_CHECKING:
@@ -121,6 +121,16 @@ class Car(EnergyLoad, frozen=True, kw_only=True, tag="ev"):
         if self.energy_kwh is not None:
             return {}
         return {"target_soc": "target"} | ({"min_soc": "minimum"} if self.min_soc else {})
+
+    @property
+    def shown(self) -> tuple[Shown, ...]:
+        by_soc = (Shown("soc", "charge", "share"), Shown("target_soc", "trip target", "share", is_control=True))
+        return (
+            Shown("plugged", "plugged in", "flag"),
+            *(by_soc if self.energy_kwh is None else ()),
+            Shown("departure", "departure", "time", is_control=True),
+            Shown("pv_only", "PV only", "flag", is_control=True),
+        )
 
     @property
     def _min_current_kw(self) -> float:

@@ -12,11 +12,11 @@ import msgspec
 
 from edgectl.assets.car.asset import CarAsset
 from edgectl.base.clock import HOUR_S
-from edgectl.core.asset import Miss
 from edgectl.core.guide import Guide
 from edgectl.core.horizon import Horizon
 from edgectl.core.requests import Claim, LoadRequest
 from edgectl.core.snapshot import Commands, LoadReading, Phasing, Snapshot
+from edgectl.core.state import Miss
 from edgectl.planner.problem import Problem
 
 _UP_S, _DOWN_S = 60, 180  # for which a charging car must be wanted in the other range
@@ -62,7 +62,7 @@ class SwitchingCar(CarAsset):
         """A time in the future, after the clock was set back, is long ago."""
         return self.home.now_s - time_s if time_s <= self.home.now_s else math.inf
 
-    def observe(self, snapshot: Snapshot) -> Miss | None:
+    def observe(self, snapshot: Snapshot) -> list[Miss]:
         switch, reading, now_s = self._switch, snapshot.loads.get(self.name), snapshot.time_s
         switch.switched_s, switch.began_s = min(switch.switched_s, now_s), min(switch.began_s, now_s)
         if reading:
@@ -97,7 +97,8 @@ class SwitchingCar(CarAsset):
     def _left_s(self) -> float:
         """Until the deadline of what is due."""
         task = self.open_task(self.home.now_s)
-        return task.closes_s - self.home.now_s if task and self.remaining_kwh() else math.inf
+        is_due = task and self.has_deadline(task) and self.remaining_kwh()
+        return task.closes_s - self.home.now_s if task and is_due else math.inf
 
     def wants(self, guide: Guide) -> LoadRequest:
         """On one phase its deadline presses sooner, as a switch takes time."""

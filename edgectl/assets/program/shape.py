@@ -1,6 +1,7 @@
 """A program's outstanding work, in the planner's slots."""
 
 import math
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -22,10 +23,13 @@ def appliance(program: "ProgramAsset", problem: Problem, horizon: Horizon) -> Ap
     line, progress, before = program.line, program.progress, program.before
     current, coming = program.tasks_in(horizon)
     running_kw = _running_kw(horizon, line, progress) if current else np.zeros(0)
-    free_slot = len(running_kw)
+    paused_slots = horizon.slots_until(program.paused_until_s)
+    running_kw = np.pad(running_kw, (paused_slots, 0))
+    free_slot = max(len(running_kw), horizon.slots_until(program.site_pause_until_s))
     tasks: list[ProgramTask] = []
     all_steps = _steps(horizon, line, 0, 0, 0)
-    for task in [current, *coming] if current else coming:
+    all_slots, due = sum(len(step.profile_kw) for step in all_steps), [current, *coming] if current else coming
+    for task, following in zip_longest(due, due[1:]):
         begun = progress.steps_begun if task is current else 0
         if begun >= len(line.segments):
             continue
@@ -38,6 +42,9 @@ def appliance(program: "ProgramAsset", problem: Problem, horizon: Horizon) -> Ap
                 first_slot = max(first_slot, len(np.trim_zeros(planned.running_kw, "b")))
         steps = _steps(horizon, line, begun, progress.paused_s, first_slot) if begun else all_steps
         end_slot = max(horizon.end_slot(task.closes_s), first_slot)
+        if following and following.opens_s < task.closes_s:  # it leaves that one room
+            own_end_slot = first_slot + sum(len(step.profile_kw) for step in steps)
+            end_slot = min(end_slot, max(horizon.end_slot(following.closes_s) - all_slots, own_end_slot))
         if steps[0].max_pause_slots is not None:  # in mid-run: it finishes, window or not
             run_s = line.segments[begun].run_end_s
             run = [step for step, part in zip(steps, line.segments[begun:], strict=True) if part.end_s <= run_s]

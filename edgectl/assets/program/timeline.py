@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from edgectl.assets.program.keys import Program
-from edgectl.core.state import Progress
+from edgectl.core.state import Done, Progress
 from edgectl.series.series import Floats
 
 _INSTANT_S = 0.01
@@ -53,21 +53,21 @@ class Timeline:
         energy_kj = np.interp(np.minimum([begin_s, *edges_s], end_s), self._edges_s, self._energy_kj)
         return np.asarray(np.diff(energy_kj) / np.diff([begin_s, *edges_s]))
 
-    def running(self, progress: Progress) -> Segment | None:
+    def running(self, progress: Progress | Done) -> Segment | None:
         """The step that has begun and not ended."""
         if not 0 < progress.steps_begun <= len(self.segments):
             return None
         segment = self.segments[progress.steps_begun - 1]
         return segment if progress.powered_s < segment.end_s - _INSTANT_S else None
 
-    def upcoming(self, progress: Progress) -> list[Segment]:
+    def upcoming(self, progress: Progress | Done) -> list[Segment]:
         return self.segments[progress.steps_begun :]
 
-    def in_mid_run(self, progress: Progress) -> bool:
+    def in_mid_run(self, progress: Progress | Done) -> bool:
         segment = self.running(progress) or next(iter(self.upcoming(progress)), None)
         return bool(segment and (segment.max_pause_s is not None or progress.powered_s > segment.begin_s))
 
-    def finished(self, progress: Progress) -> bool:
+    def finished(self, progress: Progress | Done) -> bool:
         return not self.running(progress) and not self.upcoming(progress)
 
 

@@ -4,16 +4,18 @@ import math
 from dataclasses import replace
 from typing import Any, TypeVar
 
-from edgectl.assets.task.asset import TaskAsset, later_price
+from edgectl.assets.task.asset import TaskAsset
 from edgectl.assets.task.keys import EnergyLoad
+from edgectl.assets.task.shape import planned_tasks
 from edgectl.assets.task.uptake import Uptake
+from edgectl.assets.task.work import is_same, note_work, work_on
 from edgectl.base.clock import HOUR_S
 from edgectl.core.asset import Waiting
 from edgectl.core.guide import Guide
 from edgectl.core.horizon import LATE_START_S, Horizon
 from edgectl.core.requests import Claim, LoadRequest, SurplusUse
 from edgectl.core.snapshot import Commands
-from edgectl.planner.problem import Demand, Problem, Task
+from edgectl.planner.problem import Demand, Problem
 from edgectl.site.load import Occurrence
 
 EnergyKeys = TypeVar("EnergyKeys", bound=EnergyLoad)
@@ -46,7 +48,7 @@ class EnergyAsset(TaskAsset[EnergyKeys]):
 
     @property
     def circumstances(self) -> object:
-        return round(math.log(self.able_kw() / self.keys.power_kw, 1.2))
+        return super().circumstances, round(math.log(self.able_kw() / self.keys.power_kw, 1.2))
 
     @property
     def learned(self) -> str:
@@ -75,14 +77,30 @@ class EnergyAsset(TaskAsset[EnergyKeys]):
         )
 
     def add(self, power_kw: float, seconds: float) -> None:
-        self.progress.delivered_kwh += (self.keys.power_kw if self.keys.counts_time else power_kw) * seconds / HOUR_S
+        progress, now_s = self.progress, self.progress.counted_s or self.home.now_s
+        added_kwh = (self.keys.power_kw if self.keys.counts_time else power_kw) * seconds / HOUR_S
+        progress.delivered_kwh += added_kwh
+        for task in self.all_tasks(now_s, now_s + 1) if self.requests or self.home.state.modes else ():
+            if not progress.task or not is_same(task, progress.task):
+                done = work_on(progress, task)
+                done.delivered_kwh += added_kwh
+                note_work(progress, done, now_s)
 
-    def owed_kwh(self, asked_kwh: float) -> float:
-        """What is left of a task of this size."""
-        return asked_kwh - self.progress.delivered_kwh
+    def owed_kwh(self, task: Occurrence) -> float:
+        return task.energy_kwh - work_on(self.progress, task).delivered_kwh
 
-    def remaining_kwh(self) -> float:
-        return self.unless_done(self.owed_kwh(self.progress.task.energy_kwh)) if self.progress.task else 0
+    def left_kwh(self, task: Occurrence) -> float:
+        return self.unless_done(self.owed_kwh(task))
+
+    def possible_kwh(self, task: Occurrence, seconds: float) -> float:
+        site = self.home.site
+        supply_kw = site.grid.most_import_kw + sum(one.discharge_kw for one in site.battery)
+        supply_kw += sum(one.peak_kw for one in site.generators)
+        return min(self.left_kwh(task), min(self.able_kw(), supply_kw) * seconds / HOUR_S)
+
+    def fits_kwh(self) -> float:
+        """The most that a boost can put into it."""
+        return math.inf
 
     def unless_done(self, left_kwh: float) -> float:
         return left_kwh if left_kwh > self.keys.power_kw * _DONE_WITHIN_S / HOUR_S else 0
@@ -118,29 +136,8 @@ class EnergyAsset(TaskAsset[EnergyKeys]):
         return self.uptake.share * self.keys.min_kw
 
     def amend(self, problem: Problem, horizon: Horizon) -> Problem:
-        keys, tasks, able_kw = self.keys, [], self.able_kw()
-        current, coming = self.tasks_in(horizon)
-        if current and (room_kwh := self.room_kwh()):
-            left_kwh = self.remaining_kwh()
-            more_kwh = room_kwh - left_kwh
-            tail_kwh = left_kwh % (able_kw * horizon.slot_s / HOUR_S)
-            if keys.min_kw and self.progress.on and tail_kwh < able_kw * horizon.late_s / HOUR_S < left_kwh:
-                left_kwh -= tail_kwh  # the regulator runs on for a last minute or two; that needs no slot
-            price = later_price(horizon, current, is_only_task=False)
-            shape = Task(current.opens_s, 0, max(horizon.end_slot(current.closes_s), 1), left_kwh, price)
-            shape = self._widened(shape, current, horizon, may_begin_earlier=False)
-            tasks.append(self._with_more(shape, current, horizon, more_kwh, self.soon_kwh()))
-        free_slot = 1 if self.progress.plugged is False else 0
-        for task in coming:
-            first_slot = max(horizon.first_slot(task.opens_s), free_slot, *(other.end_slot for other in tasks))
-            end_slot = max(horizon.end_slot(task.closes_s), first_slot)
-            price = later_price(horizon, task, is_only_task=len(coming) == 1)
-            shape = Task(task.opens_s, first_slot, end_slot, task.energy_kwh, price)
-            is_free = first_slot > max([free_slot, *(other.end_slot for other in tasks)])
-            shape = self._widened(shape, task, horizon, may_begin_earlier=is_free)
-            tasks.append(self._with_more(shape, task, horizon, keys.most_kwh - task.energy_kwh, keys.soon_kwh))
-        min_kw = min(self.least_kw(), able_kw)
-        demand = Demand(self.name, keys.priority, able_kw, min_kw, tuple(tasks), self.dwell(horizon))
+        keys, tasks, able_kw = self.keys, planned_tasks(self, problem, horizon), self.able_kw()
+        demand = Demand(self.name, keys.priority, able_kw, min(self.least_kw(), able_kw), tasks, self.dwell(horizon))
         if any(task.extra_kwh for task in tasks):
             demand = replace(demand, worth_per_kwh=keys.worth_per_kwh or 0)
         if not self._may_be_fed and (batteries := self.home.site.battery):
@@ -149,34 +146,12 @@ class EnergyAsset(TaskAsset[EnergyKeys]):
             demand = replace(demand, from_battery=False, holds_storage=holds)
         return replace(problem, demands=(*problem.demands, demand))
 
-    def _widened(self, shape: Task, task: Occurrence, horizon: Horizon, *, may_begin_earlier: bool) -> Task:
-        """A task that the whole slots of its window cannot hold gets the slots in which that opens and closes, too."""
-        opens, closes = (
-            (time_s - horizon.outlook.start_s) / horizon.slot_s for time_s in (task.opens_s, task.closes_s)
+    def _is_another_urgent(self, now_s: float) -> bool:
+        """Whether an open task with a later deadline, and a larger need, can wait no longer."""
+        others = (task for task in self.tasks(now_s, now_s + 1) if task != self.progress.task) if self.requests else ()
+        return any(
+            self.left_kwh(task) / self.able_kw() * HOUR_S >= max(task.closes_s - now_s - 1, 1) for task in others
         )
-        free_kw = max(self.home.site.grid.most_import_kw - float(horizon.outlook.columns["load_kw"].max()), 0)
-        power_kw = min(self.able_kw(), max(free_kw, self.least_kw(), 1e-3))
-        needed_s = max(shape.energy_kwh / power_kw * HOUR_S, 60 * self.keys.min_on_minutes if shape.energy_kwh else 0)
-        needed = needed_s / horizon.slot_s - 1e-6
-        if needed <= shape.open_slots:
-            return shape
-        if may_begin_earlier and closes < shape.first_slot:  # it lies inside one slot
-            slot = shape.first_slot - 1
-            return replace(
-                shape, first_slot=slot, end_slot=slot + 1, late_share=opens - slot, early_share=slot + 1 - closes
-            )
-        if shape.end_slot < closes:
-            shape = replace(shape, end_slot=shape.end_slot + 1, early_share=shape.end_slot + 1 - closes)
-        if may_begin_earlier and opens < shape.first_slot and (needed > shape.open_slots or self.keys.modulating):
-            shape = replace(shape, first_slot=shape.first_slot - 1, late_share=opens - shape.first_slot + 1)
-        return shape
-
-    def _with_more(self, shape: Task, task: Occurrence, horizon: Horizon, more_kwh: float, soon_kwh: float) -> Task:
-        """In an outage there are no prices to weigh, and only the priorities decide who waits."""
-        if horizon.is_island:
-            return shape
-        most_kwh = self.keys.power_kw * (task.closes_s - min(task.opens_s, horizon.now_s)) / HOUR_S
-        return replace(shape, extra_kwh=min(max(more_kwh, 0), most_kwh), soon_kwh=min(soon_kwh, shape.energy_kwh))
 
     def wants(self, guide: Guide) -> LoadRequest:
         keys, level, now_s = self.keys, self.progress.level, self.home.now_s
@@ -193,7 +168,7 @@ class EnergyAsset(TaskAsset[EnergyKeys]):
         power_kw = able_kw if guide.load_kw is None else guide.load_kw.get(self.name, 0)
         if keys.min_kw and level and full_power_s <= LATE_START_S:
             power_kw = power_kw or self.running_kw()  # finish now, and spare the relay a second run
-        if full_power_s >= left_s - 1:
+        if full_power_s >= left_s - 1 or self._is_another_urgent(now_s):
             wanted = self.at(keys.power_kw, Claim.URGENT)
         else:  # where it is to draw all that it can, it is offered its rating, so that it shows when it can take more
             is_all = able_kw < keys.power_kw and power_kw > 0.98 * able_kw

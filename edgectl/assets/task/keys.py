@@ -19,6 +19,7 @@ from edgectl.site.fields import (
     MinOnMinutes,
     Power,
     Table,
+    WhileAway,
     WorthPerKwh,
     WrongValue,
 )
@@ -70,6 +71,8 @@ class TaskLoad(Load, frozen=True, kw_only=True):
     takes_tasks = True
     takes_energy: ClassVar[bool] = True  # a one-off task may name its own
     figures: ClassVar = {"remaining_kwh": ("left", "to go")}
+
+    while_away: WhileAway = False
 
     if TYPE_CHECKING:  # each kind has them, as keys or worked out
 

@@ -1,22 +1,20 @@
 """One-off tasks that the owner asks for while the daemon runs."""
 
-import re
-from datetime import datetime, timedelta
-from typing import Any, TypeVar
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import msgspec
-from msgspec.structs import replace
 
-from edgectl.assets.task.keys import OneOff, TaskLoad
-from edgectl.base.clock import DAY_S, instant_s, local
+from edgectl.assets.task.keys import TaskLoad
+from edgectl.base.clock import DAY_S, HOUR_S, stamp
 from edgectl.base.errors import InputError
 from edgectl.base.messages import checked
+from edgectl.base.moments import read_time_s
+from edgectl.core.home import Home
 from edgectl.core.state import TaskRequest
 from edgectl.site.fields import Energy
+from edgectl.site.load import Occurrence
 
-TaskKeys = TypeVar("TaskKeys", bound=TaskLoad)
-_UTC = ZoneInfo("UTC")
 _AHEAD_DAYS = 7
 
 
@@ -24,43 +22,43 @@ class _Message(msgspec.Struct, forbid_unknown_fields=True):
     by: str = ""
     start: str = ""
     energy_kwh: Energy | None = None
+    keep_regular: bool = False
     cancel: bool = False
 
 
-def read_request(message: dict[str, Any], load: TaskLoad, zone: ZoneInfo, now_s: float) -> TaskRequest | None:
-    """None if it cancels. `load` is as configured, with no request in it."""
+def read_request(message: dict[str, Any], zone: ZoneInfo, now_s: float) -> TaskRequest | None:
+    """None if it cancels."""
     asked = checked(message, _Message)
     if asked.cancel:
         return None
-    start_s = max(_instant_s(asked.start, zone, now_s), int(now_s)) if asked.start else int(now_s)
-    by_s = _instant_s(asked.by, zone, start_s)
-    if not start_s < by_s <= now_s + _AHEAD_DAYS * DAY_S - 3600:
+    start_s = max(read_time_s("start", asked.start, zone, now_s), int(now_s)) if asked.start else int(now_s)
+    return TaskRequest(start_s, read_time_s("by", asked.by, zone, start_s), asked.energy_kwh, asked.keep_regular)
+
+
+def check_times(request: TaskRequest, load: TaskLoad, zone: ZoneInfo, now_s: float) -> None:
+    if not request.start_s < request.by_s <= now_s + _AHEAD_DAYS * DAY_S - HOUR_S:
         raise InputError(f"it must be due after its start, and in less than {_AHEAD_DAYS} days.")
-    if any(task.overlaps(start_s, by_s) for task in load.one_offs(zone)):
+    if gives_way(request, load, zone):
         raise InputError(f"{load.name} has a one-off task in its configuration then. Choose another time.")
-    return TaskRequest(start_s, by_s, asked.energy_kwh)
 
 
-def with_requests(load: TaskKeys, requests: list[TaskRequest], zone: ZoneInfo) -> TaskKeys:
-    """The load with the requests as one-off tasks. One gives way to a configured one-off task that it overlaps."""
-    own, added = load.one_offs(zone), []
-    for request in requests:
-        if not any(task.overlaps(request.start_s, request.by_s) for task in own):
-            energy_kwh = request.energy_kwh if load.takes_energy else None  # its kind may have been edited since
-            added.append(
-                OneOff(start=local(request.start_s, _UTC), by=local(request.by_s, _UTC), energy_kwh=energy_kwh)
-            )
-    return replace(load, once=(*load.once, *added)) if added else load
+def gives_way(request: TaskRequest, load: TaskLoad, zone: ZoneInfo) -> bool:
+    """True if it overlaps a one-off task of the configuration."""
+    return any(task.overlaps(request.start_s, request.by_s) for task in load.one_offs(zone))
 
 
-def _instant_s(text: str, zone: ZoneInfo, after_s: float) -> int:
-    """A time of day means the next such time."""
-    try:
-        if found := re.fullmatch(r"\s*([01]?\d|2[0-3]|24(?=:00)):([0-5]\d)\s*", text):
-            days = (local(after_s, zone).date() + timedelta(days=n) for n in range(3))
-            times_s = (instant_s(day, 60 * int(found[1]) + int(found[2]), zone) for day in days)
-            return next(time_s for time_s in times_s if time_s > after_s)
-        time = datetime.fromisoformat(text)
-        return int((time if time.tzinfo else time.replace(tzinfo=zone)).timestamp())
-    except (ValueError, OverflowError):
-        raise InputError(f'{text[:40]!r} is not a time. Give "by" like "18:30" or "2026-06-21T18:30".') from None
+def answer(home: Home, task: Occurrence, replaced: list[Occurrence], kwh: tuple[float, float]) -> dict[str, Any]:
+    """What the owner is told of an accepted request. `kwh` is what it needs, and what it can be given."""
+    zone, (needed_kwh, possible_kwh) = home.site.zone, kwh
+    spans = [
+        {"start": stamp(one.opens_s, zone), "by": stamp(one.closes_s, zone), "energy_kwh": round(one.energy_kwh, 3)}
+        for one in replaced
+    ]
+    notes = [
+        f"It replaces the regular task of {one.energy_kwh:.3g} kWh that is due by {home.in_words(one.closes_s)}."
+        for one in replaced
+    ]
+    if needed_kwh - possible_kwh <= task.tolerance_kwh:
+        return {"replaces": spans, "notes": notes}
+    short = f"Only {possible_kwh:.3g} of the {needed_kwh:.3g} kWh can be given by {home.in_words(task.closes_s)}."
+    return {"replaces": spans, "possible_kwh": round(possible_kwh, 3), "notes": [short, *notes]}

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import msgspec
 import numpy as np
 
+from edgectl.assets.thermal.comfort import Comfort
 from edgectl.assets.thermal.keys import Thermal
 from edgectl.assets.thermal.own_cycle import OwnCycle
 from edgectl.assets.thermal.sensor import Sensor
@@ -68,7 +69,7 @@ class ThermalAsset(LoadAsset[Thermal]):
             progress.unexplained_kw = memory.unexplained_at_change_kw = 0
             memory.cycle = OwnCycle()
         memory.physics, memory.draw_kwh, self._memory = checksum, draw_kwh, memory
-        self._is_measured = False
+        self._is_measured, self._comfort = False, Comfort(keys, home)
         self._directions: tuple[int, Floats] = (0, np.zeros(0))  # as planned: from this time on, by slot
         self._fit, self._hot = _fit_for(keys, home), _hot_cycles_for(keys, home)
         self._found: tuple[float | None, float | None] = self._fit.found(keys) if self._fit else (None, None)
@@ -98,7 +99,28 @@ class ThermalAsset(LoadAsset[Thermal]):
     @property
     def other_kw(self) -> float:
         """The heat that it gains now besides the unit's."""
-        return self.progress.unexplained_kw - float(self.keys.usual_draw_kw(self.home.wall_s, 60)[0])
+        return self.progress.unexplained_kw - self._draw_kw(self.home.now_s)
+
+    def _draw_kw(self, time_s: float) -> float:
+        times_s = np.array([int(time_s)])
+        usual_kw = self.keys.usual_draw_kw(wall_seconds(times_s, self.home.site.zone), 60)
+        return float((usual_kw * self._comfort.draw_share(times_s))[0])
+
+    def _band_c(self, times_s: Ints) -> tuple[Floats, Floats]:
+        return self._comfort.band_c(times_s, self.physics, self.ambient_c)
+
+    @property
+    def band_c(self) -> tuple[float, float]:
+        """The comfort band in force now."""
+        min_c, max_c = self._band_c(np.array([int(self.home.now_s)]))
+        return float(min_c[0]), float(max_c[0])
+
+    @property
+    def circumstances(self) -> object:
+        return self._comfort.warmer_k
+
+    def adjust(self, message: dict[str, Any]) -> dict[str, Any]:
+        return self._comfort.adjust(message)
 
     @property
     def is_hot_cycle_near(self) -> bool:
@@ -136,8 +158,8 @@ class ThermalAsset(LoadAsset[Thermal]):
         if progress.temperature_c is None:
             seconds, sensor.last_c = 0, None
         began_s, is_short = snapshot.time_s - seconds, seconds <= site.slot_s
-        draw_kw = keys.usual_draw_kw(np.array([int(began_s) + offset_s(began_s, site.zone)]), 60)[0] if is_short else 0
-        ambient_c, other_kw = self.ambient_c, progress.unexplained_kw - float(draw_kw)
+        draw_kw = self._draw_kw(began_s) if is_short else 0
+        ambient_c, other_kw = self.ambient_c, progress.unexplained_kw - draw_kw
         heat_kw, is_heat_known = self.heat_input(reading, other_kw, seconds)
         modelled_c = keys.temperature_after(before_c, ambient_c, heat_kw + other_kw, seconds)
         if heat_kw and self.is_pushing(heat_kw) and is_short and sensor.last_c is not None:
@@ -156,7 +178,7 @@ class ThermalAsset(LoadAsset[Thermal]):
             if keys.mode == "hot_water" and not is_guessed:
                 gain_k = measured_c - keys.temperature_after(before_c, ambient_c, heat_kw, seconds)
                 self._memory.cycle.follow(keys, measured_c, gain_k, seconds, progress.unexplained_kw)
-            self._learn(measured_c - modelled_c)
+            self._learn(0 if self._comfort.is_unusual else measured_c - modelled_c)
         if not sensor.still_s:
             self._memory.unexplained_at_change_kw = progress.unexplained_kw
         self._is_measured = measured_c is not None
@@ -165,10 +187,11 @@ class ThermalAsset(LoadAsset[Thermal]):
             self._count_day(snapshot.time_s, heat_kw / keys.heat_per_kwh * seconds / HOUR_S if is_short else 0)
         if self._hot:
             self._hot.count(measured_c if keys.sensor else modelled_c, seconds, seconds if is_short else 0)
-        if self._fit and (measured_c is None or not (is_short and is_heat_known) or self._memory.cycle.is_running):
+        is_usual = not self._memory.cycle.is_running and not self._comfort.is_unusual
+        if self._fit and (measured_c is None or not (is_short and is_heat_known and is_usual)):
             self._fit.interrupt()
         elif self._fit and seconds:
-            self._fit_physics(self._fit, snapshot, heat_kw, float(draw_kw), seconds)
+            self._fit_physics(self._fit, snapshot, heat_kw, draw_kw, seconds)
 
     def _count_day(self, now_s: float, drawn_kwh: float) -> None:
         memory, day = self._memory, int((now_s + offset_s(now_s, self.home.site.zone)) // DAY_S)
@@ -229,13 +252,16 @@ class ThermalAsset(LoadAsset[Thermal]):
         keys, columns, slot_s = self.physics, horizon.outlook.columns, horizon.slot_s
         wall_s, kept = wall_seconds(horizon.times_s, self.home.site.zone), keys.retention(slot_s)
         ambient_c = columns["outside_c"] if keys.fixed_ambient_c is None else keys.fixed_ambient_c
-        settled_c = ambient_c + (self.progress.unexplained_kw - columns[keys.column]) / keys.leak_kw_per_k
+        draw_kw = columns[keys.column] * self._comfort.draw_share(horizon.times_s + slot_s // 2)
+        settled_c = ambient_c + (self.progress.unexplained_kw - draw_kw) / keys.leak_kw_per_k
         # A slot's end borders on two bands. Where they disagree, the side that people feel wins.
         (min_before, max_before), (min_after, max_after) = (
-            keys.band_c(wall_s + slot_s - 1),
-            keys.band_c(wall_s + slot_s),
+            self._band_c(horizon.times_s + slot_s - 1),
+            self._band_c(horizon.times_s + slot_s),
         )
         min_c, max_c = np.maximum(min_before, min_after), np.minimum(max_before, max_after)
+        allowed = keys.is_open(wall_s) & keys.is_open(wall_s + slot_s - 1)
+        allowed[: horizon.slots_until(self.paused_until_s)] = False
         store = HeatStore(
             name=self.name,
             priority=keys.priority,
@@ -247,16 +273,23 @@ class ThermalAsset(LoadAsset[Thermal]):
             drift_k=(1 - kept) * settled_c,
             min_c=np.minimum(min_c, max_c) if keys.mode == "cooling" else min_c,
             max_c=max_c if keys.mode == "cooling" else np.maximum(min_c, max_c),
-            allowed=keys.is_open(wall_s) & keys.is_open(wall_s + slot_s - 1),
+            allowed=allowed,
             dwell=self.dwell(horizon),
         )
         if self.keys.is_reversible or self.keys.follows_outside:
             store = self._with_gain(store, problem, horizon)
         store = _within_physics(store, keys.coldest_c(float(np.min(ambient_c))), keys.possible_c[1])
         if self._hot and not horizon.is_island:
-            price, drift_k = self.marginal_price(problem) / store.rises_k_per_kw, problem.probability @ store.drift_k
+            price, drift_k = (
+                problem.marginal_price(keys.power_kw) / store.rises_k_per_kw,
+                problem.probability @ store.drift_k,
+            )
             store = replace(store, modulating=store.modulating or keys.control != "switch")
             store = self._hot.planned(store, price, drift_k, slot_s, horizon.now_s - problem.start_s)
+        if self.until_s("boost") and not horizon.is_island:
+            from edgectl.assets.thermal.boost import boosted
+
+            store = boosted(store, horizon.slots_until(self.until_s("boost")), keys.furthest_c)
         if keys.worth_per_kwh is not None and not horizon.is_island:
             store = replace(store, worth_per_kwh=keys.worth_per_kwh, worth_kwh=self._worth_kwh(wall_s // DAY_S))
         return replace(problem, heat_stores=(*problem.heat_stores, self.steered(store, problem, horizon)))
@@ -273,7 +306,7 @@ class ThermalAsset(LoadAsset[Thermal]):
     def _wanted_kwh(self) -> float:
         """The surplus that it could still take: up to the band's far edge, and the day's limit."""
         keys, most_kwh = self.physics, self.keys.max_energy_kwh
-        min_c, max_c = (float(edge[0]) for edge in keys.band_c(self.home.wall_s))
+        min_c, max_c = self.band_c
         spare_k = max_c - self.temperature_c if self.way > 0 else self.temperature_c - min_c
         if not self.is_filling and spare_k < min(_SURPLUS_SWING_K, _THERMOSTAT_SWING * (max_c - min_c)):
             return 0
@@ -307,11 +340,6 @@ class ThermalAsset(LoadAsset[Thermal]):
             outside_c = problem.probability @ horizon.outlook.columns["outside_c"]
         return replace(store, gain=self.keys.heat_per_kwh_at(outside_c, way) / self.physics.heat_per_kwh)
 
-    def marginal_price(self, problem: Problem) -> Floats:
-        """What a kWh of its full power is expected to cost in each slot, with what surplus it would take."""
-        sunny = np.clip((problem.generation_kw - problem.must_run_kw) / max(self.keys.power_kw, 1e-6), 0, 1)
-        return np.asarray(problem.probability @ (sunny * problem.sell + (1 - sunny) * problem.buy))
-
     def steered(self, store: HeatStore, problem: Problem, horizon: Horizon) -> HeatStore:
         """The store as far as its control lets a plan steer it."""
         return store
@@ -322,7 +350,7 @@ class ThermalAsset(LoadAsset[Thermal]):
     def _wanted_way(self) -> float:
         """The band comes first, then the plan. With no plan, the nearer edge tells."""
         keys, (start_s, planned) = self.keys, self._directions
-        min_c, max_c = (float(edge[0]) for edge in keys.band_c(self.home.wall_s))
+        min_c, max_c = self.band_c
         if not min_c - _COMFORT_MARGIN_K <= self.temperature_c <= max_c + _COMFORT_MARGIN_K:
             return 1 if self.temperature_c < min_c else -1
         if 0 <= (slot := int((self.home.now_s - start_s) // self.home.site.slot_s)) < len(planned):
@@ -358,7 +386,7 @@ class ThermalAsset(LoadAsset[Thermal]):
         keys, progress, wall_s = self.physics, self.progress, self.home.wall_s
         if not keys.is_open(wall_s)[0]:
             return LoadRequest(hold_s=CHECK_S)
-        min_c, max_c = (float(edge[0]) for edge in keys.band_c(wall_s))
+        min_c, max_c = self.band_c
         inside_k = max_c - self.temperature_c if keys.mode == "cooling" else self.temperature_c - min_c
         swing_k = _THERMOSTAT_SWING * (max_c - min_c)
         # An on/off unit that starts for the band's sake runs a thermostat's swing, so that it does not short-cycle.
@@ -389,7 +417,9 @@ class ThermalAsset(LoadAsset[Thermal]):
 
     def status(self) -> dict[str, Any]:
         """`temperature_c` is the best that is known. Exactly one of the two other keys says where it comes from."""
-        status = super().status()
+        min_c, max_c = (round(edge_c, 2) for edge_c in self.band_c)
+        status = super().status() | {"mode": self.keys.mode, "min_c": min_c, "max_c": max_c}
+        status |= self._comfort.status()
         if (known_c := self.progress.temperature_c) is not None:
             source = "measured" if self._is_measured else "modelled"
             status |= {"temperature_c": known_c, f"{source}_temperature_c": known_c}

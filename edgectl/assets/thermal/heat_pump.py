@@ -117,7 +117,7 @@ class HeatPumpAsset(ThermalAsset):
 
     def _edges_k(self) -> tuple[float, float]:
         """The band's near edge and the furthest that it may go, as offsets."""
-        min_c, max_c = (float(edge[0]) for edge in self.keys.band_c(self.home.wall_s))
+        min_c, max_c = self.band_c
         near_k = self.way * ((min_c if self.way > 0 else max_c) - self.keys.own_c(self.way))
         return near_k, self._beyond_k + self.spare_k
 
@@ -193,7 +193,7 @@ class OffsetAsset(HeatPumpAsset):
         if self.is_hot_cycle_urgent or (planned_k is not None and self._planned_kw > 0.9 * self.keys.power_kw):
             wanted_k = far_k
         elif planned_k is None:
-            _, far_c = sorted(self.way * float(edge[0]) for edge in self.keys.band_c(self.home.wall_s))
+            _, far_c = sorted(self.way * edge_c for edge_c in self.band_c)
             wanted_k = min(far_c - self.way * self.keys.own_c(self.way), 0)
         else:
             wanted_k = planned_k if self._planned_kw > RUNNING_KW else lowest_k

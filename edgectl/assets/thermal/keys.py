@@ -25,9 +25,10 @@ from edgectl.site.fields import (
     Power,
     Price,
     Table,
+    WhileAway,
     WrongValue,
 )
-from edgectl.site.load import Load
+from edgectl.site.load import Load, Shown
 from edgectl.site.part import Fault, Input, thermometer
 from edgectl.site.window import When
 
@@ -99,6 +100,7 @@ class Thermal(Load, frozen=True, kw_only=True, tag="thermal"):
     sensor: Annotated[Source | None, Key("Sensor", "Where its temperature is read.")] = None
     min_on_minutes: MinOnMinutes = 0
     min_off_minutes: MinOffMinutes = 0
+    while_away: WhileAway = False
     cooling_cop: Annotated[Cop | None, Key("COP when cooling", "Of a unit that also heats.")] = None
     cooling_device: Annotated[Device | None, Key("Changeover contact", "It cools while this is closed.")] = None
     control: Annotated[
@@ -133,6 +135,11 @@ class Thermal(Load, frozen=True, kw_only=True, tag="thermal"):
         figures = {"measured_temperature_c": ("temperature", "temperature")} if self.sensor else {}
         figures |= {"sg_ready": ("sg_ready", "SG-Ready state")} if self.control == "sg_ready" else {}
         return figures | modelled | ({"offset_k": ("offset", "set-point offset")} if self.takes_offset else {})
+
+    @property
+    def shown(self) -> tuple[Shown, ...]:
+        band = Shown("min_c", "lowest temperature", "celsius"), Shown("max_c", "highest temperature", "celsius")
+        return *band, Shown("warmer_k", "warmer by", "kelvin", is_control=True)
 
     @property
     def is_reversible(self) -> bool:

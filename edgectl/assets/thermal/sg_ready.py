@@ -55,6 +55,11 @@ class SgReadyAsset(HeatPumpAsset):
         return 60 * self.keys.longest_block_minutes - _RELEASES_EARLY_S - self._given.blocked_s
 
     @property
+    def paused_until_s(self) -> float:
+        """A pause blocks it no longer than its maker allows. Its later blocks are not counted on."""
+        return min(super().paused_until_s, self.home.now_s + self._block_left_s)
+
+    @property
     def _cannot_be_blocked(self) -> bool:
         """A guess at the house's load is no reason to go past the longest block."""
         is_guessed = self.home.beliefs.is_long_blind or self.home.beliefs.must_run_kw is None
@@ -72,10 +77,10 @@ class SgReadyAsset(HeatPumpAsset):
             blockable = np.ones(horizon.slots, bool)
         elif given.signal == Signal.BLOCK:
             running = max(round((given.blocked_s - (horizon.now_s - problem.start_s)) / slot_s), 1)
-            blockable = block_slots(self.marginal_price(problem), longest, running, 0)
+            blockable = block_slots(problem.marginal_price(self.keys.power_kw), longest, running, 0)
         else:
             free_s = horizon.now_s + (self._rest_s - given.released_s - horizon.late_s if given.blocked_s else 0)
-            blockable = block_slots(self.marginal_price(problem), longest, 0, horizon.first_slot(free_s))
+            blockable = block_slots(problem.marginal_price(self.keys.power_kw), longest, 0, horizon.first_slot(free_s))
         self._blockable = problem.start_s, blockable
         return np.where(blockable, -np.inf, 0)
 

@@ -29,7 +29,7 @@ class Saving:
         essence = (
             [(bool(record.level), record.steps_begun, record.task) for record in assets],
             [(bool(memory.held and memory.own), dict(memory.own)) for memory in state.devices.values()],
-            (dict(state.requests), dict(state.overrides)),
+            (dict(state.requests), dict(state.overrides), state.changes, state.missed[-1:]),
             (state.outage.active, state.outage.meter_has_volts),
         )
         running = any(record.level and record.task for record in assets)

@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator
 from typing import Any
 
 from edgectl.base.errors import InputError, RunError
-from edgectl.base.topics import topic
+from edgectl.base.topics import COMMAND_LINE_ID, topic
 from edgectl.devices.transports.mqtt.link import MAX_PAYLOAD_BYTES, MqttLink
 from edgectl.site.schema import Mqtt
 
@@ -34,7 +34,7 @@ class RemoteClient:
             raise RunError(f"there is nothing on {where}. Check the site's name, and this user's rights.") from None
 
     async def ask(self, leaf: str, message: dict[str, Any]) -> dict[str, Any]:
-        message_id = uuid.uuid4().hex
+        message_id = COMMAND_LINE_ID + uuid.uuid4().hex
         payload = json.dumps({"id": message_id} | message, separators=(",", ":"))
         if len(payload) > MAX_PAYLOAD_BYTES:
             raise InputError(f"the message would be larger than {MAX_PAYLOAD_BYTES} bytes. Send it in parts.")

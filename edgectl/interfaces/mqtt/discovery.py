@@ -9,9 +9,8 @@ import msgspec
 from msgspec.structs import fields
 
 from edgectl.base.topics import topic
+from edgectl.interfaces.mqtt.entities import Entity, deadlines, modes, of_load, quoted, reads
 from edgectl.site.schema import Site
-
-Entity = tuple[str, dict[str, Any]]  # its key, and its options
 
 _MEASURED = {"state_class": "measurement", "expire_after": 180}
 _POWER = _MEASURED | {"device_class": "power", "unit_of_measurement": "kW", "suggested_display_precision": 2}
@@ -33,7 +32,9 @@ def discovery(site: Site, announced: Announced | None = None) -> tuple[str, str]
     """The topic and its payload. It removes the entities in `announced` that are gone, and adds the new ones to it."""
     assert site.mqtt
     name, device_id = site.site.name, f"edgectl_{_safe(site.site.name)}"
-    entities = [*_sensors(site), *(_controls(site) if site.mqtt.remote_config else ())]
+    entities = [*_sensors(site), *deadlines(site)]
+    entities += [one for load in site.load for one in of_load(site, load, has_controls=site.mqtt.remote_config)]
+    entities += [*_controls(site), *modes(site)] if site.mqtt.remote_config else []
     components = {_safe(key): options | {"unique_id": f"{device_id}_{_safe(key)}"} for key, options in entities}
     if announced:
         announced.platforms |= {key: options["platform"] for key, options in components.items()}
@@ -52,19 +53,10 @@ def _safe(name: str) -> str:
     return re.sub(r"[^A-Za-z0-9_]", lambda match: f"-{ord(match[0]):x}-", name)
 
 
-def _quoted(name: str) -> str:
-    return json.dumps(name, ensure_ascii=False)
-
-
-def _reads(site: Site, platform: str, name: str, expression: str, leaf: str = "state") -> dict[str, Any]:
-    source = {"state_topic": topic(site.site.name, leaf), "value_template": f"{{{{ {expression} }}}}"}
-    return {"platform": platform, "name": name} | source
-
-
 def _sensors(site: Site) -> Iterator[Entity]:
     def sensor(name: str, expression: str, options: dict[str, Any]) -> dict[str, Any]:
         digits = options.get("suggested_display_precision", _DIGITS) + 1
-        entity = _reads(site, "sensor", name, f"x | round({digits}) if x is float else x")
+        entity = reads(site, "sensor", name, f"x | round({digits}) if x is float else x")
         entity["value_template"] = f"{{% set x = value_json.{expression} %}}{entity['value_template']}"
         return entity | options
 
@@ -72,7 +64,7 @@ def _sensors(site: Site) -> Iterator[Entity]:
     yield "house", sensor("House load less PV" if site.unmetered_pv else "House load", "must_run_kw", _POWER)
     volts = _TENTHS | {"device_class": "voltage", "unit_of_measurement": "V"}
     yield "voltage", sensor("Grid voltage", "voltage_v", volts)
-    outage = _reads(site, "binary_sensor", "Grid outage", "'ON' if value_json.outage else 'OFF'")
+    outage = reads(site, "binary_sensor", "Grid outage", "'ON' if value_json.outage else 'OFF'")
     yield "outage", outage | {"device_class": "problem"}
     yield "mode", sensor("Mode", "mode", {"entity_category": "diagnostic"})
     per_kwh = {"state_class": "measurement", "suggested_display_precision": 4}
@@ -89,7 +81,7 @@ def _sensors(site: Site) -> Iterator[Entity]:
     yield from ((key, sensor(f"Energy {key}", f"stored_totals.{key}_kwh", _COUNTER)) for key in counters)
     yield "saving", sensor("Estimated saving", "totals.baseline_cost - value_json.totals.cost", money)
     yield "added_saving", sensor("Saving over self-consumption", "totals.saving", money)
-    problem = _reads(site, "binary_sensor", "Fault", "'ON' if value_json.faults else 'OFF'") | {
+    problem = reads(site, "binary_sensor", "Fault", "'ON' if value_json.faults else 'OFF'") | {
         "device_class": "problem"
     }
     faults = {
@@ -100,9 +92,9 @@ def _sensors(site: Site) -> Iterator[Entity]:
     if site.unmetered_pv:
         yield "estimated_pv", sensor("Estimated PV power", "estimated_pv_kw", _POWER)
     for unit in measured:
-        yield f"power_of_{unit.name}", sensor(f"{unit.name} power", f"generation_kw.get({_quoted(unit.name)})", _POWER)
+        yield f"power_of_{unit.name}", sensor(f"{unit.name} power", f"generation_kw.get({quoted(unit.name)})", _POWER)
     for battery in site.battery:
-        name, key = battery.name, _quoted(battery.name)
+        name, key = battery.name, quoted(battery.name)
         yield f"power_of_{name}", sensor(f"{name} power", f"battery_kw.get({key})", _POWER)
         percent = _TENTHS | {"device_class": "battery", "unit_of_measurement": "%"}
         yield (
@@ -110,7 +102,7 @@ def _sensors(site: Site) -> Iterator[Entity]:
             sensor(f"{name} charge", f"soc[{key}] * 100 if {key} in value_json.soc else none", percent),
         )
     for load in site.load:
-        name, own = load.name, f"loads[{_quoted(load.name)}]"
+        name, own = load.name, f"loads[{quoted(load.name)}]"
         yield f"power_of_{name}", sensor(f"{name} power", f"{own}.power_kw", _POWER)
         for key, (prefix, label) in load.figures.items():
             options = _BY_UNIT.get(key.rpartition("_")[2], {})
@@ -118,27 +110,25 @@ def _sensors(site: Site) -> Iterator[Entity]:
     for asset in (*site.battery, *site.load):
         yield (
             f"reason_of_{asset.name}",
-            sensor(f"{asset.name} plan", f"reasons.get({_quoted(asset.name)}, 'idle')[:255]", {}),
+            sensor(f"{asset.name} plan", f"reasons.get({quoted(asset.name)}, 'idle')[:255]", {}),
         )
 
 
 def _controls(site: Site) -> Iterator[Entity]:
     def switch(label: str, asset: str, action: str, minutes: int) -> dict[str, Any]:
-        is_on = f"value_json.overrides.get({_quoted(asset)}, {{}}).get('action') == '{action}'"
+        is_on = f"value_json.overrides.get({quoted(asset)}, {{}}).get('action') == '{action}'"
         payloads = ({"asset": asset, "action": action, "minutes": minutes}, {"asset": asset, "action": "auto"})
         commands = dict(zip(("payload_on", "payload_off"), map(json.dumps, payloads), strict=True))
         states = {"state_on": "ON", "state_off": "OFF", "command_topic": topic(site.site.name, "override")}
-        return _reads(site, "switch", label, f"'ON' if {is_on} else 'OFF'") | commands | states
+        return reads(site, "switch", label, f"'ON' if {is_on} else 'OFF'") | commands | states
 
     def percent(label: str, table: str, index: int, name: str, key: str, default: float) -> dict[str, Any]:
         shown = f"(value_json.config.{table}[{index}].get('{key}', {default}) * 100) | round"
-        change = f"{{'{table}': {{{_quoted(name)}: {{'{key}': value / 100}} }} }}"
+        change = f"{{'{table}': {{{quoted(name)}: {{'{key}': value / 100}} }} }}"
         command = f"{{{{ {{'id': 'ha-' ~ now().timestamp(), 'patch': {change} }} | tojson }}}}"
         options = {"command_topic": topic(site.site.name, "config/set"), "command_template": command}
         return (
-            _reads(site, "number", label, shown, "config")
-            | options
-            | {"min": 0, "max": 100, "unit_of_measurement": "%"}
+            reads(site, "number", label, shown, "config") | options | {"min": 0, "max": 100, "unit_of_measurement": "%"}
         )
 
     yield "pause", switch("Pause", "", "pause", _PAUSE_MINUTES)

@@ -12,17 +12,17 @@ from msgspec import Meta
 from edgectl.base.errors import InputError
 from edgectl.base.messages import checked, decode_object
 from edgectl.base.pacing import Quota
-from edgectl.base.topics import level, topic
+from edgectl.base.topics import COMMAND_LINE_ID, level, topic
 from edgectl.core.policy import Handler
 from edgectl.devices.transports.mqtt.link import MAX_PAYLOAD_BYTES, MqttLink
-from edgectl.interfaces.actions import Actions
+from edgectl.interfaces.actions import Actions, Answer
 from edgectl.interfaces.mqtt.why import answer_why
 from edgectl.site import patch
 from edgectl.site.reader import BadKey
 
 _LONGEST_ID = 100
 
-Act = Callable[[dict[str, Any]], None]
+Act = Callable[[Actions, dict[str, Any]], Answer | None]
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,9 @@ class _Set(msgspec.Struct, forbid_unknown_fields=True):
 
 
 class Remote:
-    def __init__(self, actions: Actions, mqtt: MqttLink, push_prices: Act, signals: dict[str, Handler]) -> None:
+    def __init__(
+        self, actions: Actions, mqtt: MqttLink, push_prices: Callable[[Any], None], signals: dict[str, Handler]
+    ) -> None:
         """`signals` are the topics on which third parties, such as the network operator, may send."""
         self._actions = actions = actions.with_own_quotas("mqtt")
         self._mqtt, self._signals, site = mqtt, signals, actions.site
@@ -43,19 +45,21 @@ class Remote:
         self.publish_config()
         acts: dict[str, Act] = {
             "config/set": self._configure,
-            "override": actions.override,
-            "prices/set": partial(self._counted, "prices/set", push_prices),
+            "override": Actions.override,
+            "mode": Actions.mode,
+            "prices/set": lambda _, message: self._counted("prices/set", push_prices, message),
         }
         if site.notify:
             from edgectl.interfaces.notify.delivery import start_test
 
-            acts["notify/test"] = partial(self._counted, "notify/test", lambda _: start_test(actions.site))
-        acts |= {f"load/{level(load.name)}/request": partial(actions.request, load.name) for load in site.load}
-        allowed = acts if site.mqtt and site.mqtt.remote_config else {}
-        for leaf, act in {**allowed, **signals}.items():
-            mqtt.subscribe(topic(site.site.name, leaf), partial(self._receive, leaf, act), takes_oversized=True)
+            acts["notify/test"] = lambda *_: self._counted("notify/test", lambda _: start_test(actions.site), None)
+        for leaf, act in (("request", Actions.request), ("adjust", Actions.adjust)):
+            acts |= {f"load/{level(load.name)}/{leaf}": _for_load(act, load.name) for load in site.load}
+        self._acts = acts if site.mqtt and site.mqtt.remote_config else {}
+        for leaf in {**self._acts, **signals}:
+            mqtt.subscribe(topic(site.site.name, leaf), partial(self._receive, leaf), takes_oversized=True)
         mqtt.keep_in_a_flood(topic(site.site.name, "override"), actions.paused_by)
-        if allowed:
+        if self._acts:
             answer_why(actions, mqtt)
 
     def _counted(self, leaf: str, act: Callable[[Any], None], message: dict[str, Any] | None) -> None:
@@ -76,9 +80,9 @@ class Remote:
         config = patch.without_secrets(patch.plain(revisions.site))
         self._publish("config", {"revision": revisions.number, "config": config, "changed": changed}, retain=True)
 
-    def _receive(self, leaf: str, act: Act, payload: bytes, retained: bool) -> None:
+    def _receive(self, leaf: str, payload: bytes, retained: bool) -> None:
         message_id, error, is_signal = None, None, leaf in self._signals
-        warnings: list[str] = []
+        told: Answer = {}
         if not payload and not is_signal:  # how a retained message is cleared
             return
         try:
@@ -87,14 +91,17 @@ class Remote:
             if retained and not is_signal:  # a signal names its own times, so an old one does no harm
                 raise InputError("it is retained, and may be old. Clear it, and send it without retain.")
             body = {key: value for key, value in message.items() if key != "id"}
+            actions = self._actions.through("command line" if str(message_id).startswith(COMMAND_LINE_ID) else "mqtt")
             if leaf == "config/set":
                 before = self._actions.telemetry.without_effect()
-                act(body if message_id is None else body | {"id": str(message_id)})
-                warnings = self._without_effect(before, body.get("patch"))
+                self._configure(actions, body if message_id is None else body | {"id": str(message_id)})
+                if warnings := self._without_effect(before, body.get("patch")):
+                    told = {"warnings": warnings}
             elif is_signal:
                 self._counted(leaf, self._signals[leaf], body if payload else None)
             else:
-                self._actions.once(None if message_id is None else f"{leaf} {message_id}", partial(act, body))
+                key = None if message_id is None else f"{leaf} {message_id}"
+                told = actions.once(key, partial(self._acts[leaf], actions, body)) or {}
             self._log(logging.INFO, "%s was taken", leaf)
         except (InputError, BadKey) as refusal:
             error = str(refusal)[:500]
@@ -106,7 +113,7 @@ class Remote:
         revisions = self._actions.revisions
         made = revisions.made_by(str(message_id)) if leaf == "config/set" and not error else None
         answer = {"id": message_id, "ok": not error, "revision": made or revisions.number, "error": error}
-        self._publish("config/result", answer | {"warnings": warnings} if warnings else answer)
+        self._publish("config/result", answer | {key: value for key, value in told.items() if value != []})
 
     def _without_effect(self, before: dict[str, str], merge_patch: object) -> list[str]:
         """The sentences on the keys that a change names, and on those that it has robbed of their effect."""
@@ -117,7 +124,7 @@ class Remote:
             if path not in before or any(path == key or path.startswith((f"{key}[", f"{key}.")) for key in named)
         ]
 
-    def _configure(self, message: dict[str, Any]) -> None:
+    def _configure(self, actions: Actions, message: dict[str, Any]) -> None:
         asked, revisions = checked(message, _Set), self._actions.revisions
         if revisions.made_by(asked.id) is not None:
             return
@@ -131,8 +138,16 @@ class Remote:
             else:
                 revisions.roll_back(asked.id, asked.rollback)
         log.info("the configuration is now revision %d", revisions.number)
-        self._actions.take_effect()
+        if asked.rollback is None:
+            actions.record("settings", revision=revisions.number, changed=", ".join(patch.paths_in(asked.patch)))
+        else:
+            actions.record("undo", revision=revisions.number)
+        actions.take_effect()
         self.publish_config()
+
+
+def _for_load(act: Callable[[Actions, str, dict[str, Any]], Answer], name: str) -> Act:
+    return lambda actions, message: act(actions, name, message)
 
 
 def _decode(payload: bytes, if_too_large: str) -> dict[str, Any]:

@@ -27,11 +27,17 @@ class Home(Protocol):
     def history(self, start_s: int, end_s: int) -> Series:
         """By the minute, for at most seven days."""
 
-    def request(self, load_name: str, message: dict[str, Any]) -> None:
+    def request(self, load_name: str, message: dict[str, Any]) -> dict[str, Any]:
         """Adds or cancels a one-off task. Raises InputError with a message to show."""
 
-    def override(self, message: dict[str, Any]) -> None:
+    def override(self, message: dict[str, Any]) -> dict[str, Any]:
         """Starts or ends a boost or a pause. Raises InputError with a message to show."""
+
+    def mode(self, message: dict[str, Any]) -> dict[str, Any]:
+        """The same for an absence, guests or a backup reserve."""
+
+    def adjust(self, load_name: str, message: dict[str, Any]) -> dict[str, Any]:
+        """The same for the controls of a car or of heating."""
 
 
 def has_site(home: Home) -> bool:

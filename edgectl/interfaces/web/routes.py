@@ -1,6 +1,7 @@
 """The routes of a running home, and their handlers."""
 
 import asyncio
+from typing import Any
 
 from aiohttp.web import Request, Response, StreamResponse
 
@@ -36,6 +37,8 @@ class Routes:
             Route("GET", "/api/history.csv", self._export),
             Route("POST", "/api/request", self._request),
             Route("POST", "/api/override", self._override),
+            Route("POST", "/api/mode", self._mode),
+            Route("POST", "/api/adjust", self._adjust),
         ]
 
     async def _health(self, request: Request) -> Response:
@@ -47,8 +50,11 @@ class Routes:
         return Response(body=metrics.exposition(self._home).encode(), headers={"Content-Type": metrics.CONTENT_TYPE})
 
     async def _status(self, request: Request) -> Response:
+        return answer(self._shown_status())
+
+    def _shown_status(self) -> dict[str, Any]:
         if not has_site(self._home):
-            return answer({"page": {"needs_setup": True}})
+            return {"page": {"needs_setup": True}}
         site = self._home.site
         page = {
             "stalled": is_stalled(self._home),
@@ -60,7 +66,7 @@ class Routes:
             "slot_minutes": site.site.slot_minutes,
             "most_export_days": MOST_DAYS,
         }
-        return answer(self._home.status() | {"page": page})
+        return self._home.status() | {"page": page}
 
     async def _plan(self, request: Request) -> Response:
         return answer(self._home.plan())
@@ -81,12 +87,27 @@ class Routes:
             return await export_csv(self._days, request)
 
     async def _request(self, request: Request) -> Response:
-        message = await read_object(request)
-        if not isinstance(name := message.pop("load", None), str):
-            raise InputError("Name the load in `load`.")
-        self._home.request(name, message)
-        return await self._status(request)
+        name, message = await _for_load(request)
+        return self._accepted(self._home.request(name, message))
+
+    async def _adjust(self, request: Request) -> Response:
+        name, message = await _for_load(request)
+        return self._accepted(self._home.adjust(name, message))
 
     async def _override(self, request: Request) -> Response:
-        self._home.override(await read_object(request))
-        return await self._status(request)
+        message = await read_object(request)
+        return self._accepted(self._home.override(message))
+
+    async def _mode(self, request: Request) -> Response:
+        message = await read_object(request)
+        return self._accepted(self._home.mode(message))
+
+    def _accepted(self, told: dict[str, Any]) -> Response:
+        return answer(self._shown_status() | {"answer": told})
+
+
+async def _for_load(request: Request) -> tuple[str, dict[str, Any]]:
+    message = await read_object(request)
+    if not isinstance(name := message.pop("load", None), str):
+        raise InputError("Name the load in `load`.")
+    return name, message

@@ -6,7 +6,6 @@ import math
 from dataclasses import replace
 
 import msgspec
-import numpy as np
 
 from edgectl.base.clock import slot_start_s
 from edgectl.base.errors import InputError, RunError
@@ -152,15 +151,10 @@ class Membership:
         self._send(bid)
 
     def _posed(self) -> Problem:
-        """The home must not lend what it is using already, whatever the forecast says, nor what no plan knows of."""
-        home, problem = self._home, self._host.problem()
-        must_run_kw, times_s = problem.must_run_kw.copy(), problem.start_s + problem.slot_s * np.arange(problem.slots)
-        must_run_kw[:, 0] = must_run_kw[:, 0].clip(home.beliefs.must_run_kw or 0)
-        for name, load in home.loads.items():
-            override = home.state.overrides.get(name)
-            is_unplanned = load.boost_level and load.keys.has_fixed_rating and load.progress.plugged is not False
-            if override and override.action == "boost" and is_unplanned:
-                must_run_kw[:, times_s < override.until_s] += load.keys.power_kw
+        """The home must not lend what it is using already, whatever the forecast says."""
+        problem = self._host.problem()
+        must_run_kw = problem.must_run_kw.copy()
+        must_run_kw[:, 0] = must_run_kw[:, 0].clip(self._home.beliefs.must_run_kw or 0)
         return replace(problem, must_run_kw=must_run_kw)
 
     def _read(self) -> Lent:
