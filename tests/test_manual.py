@@ -16,7 +16,7 @@ from tests.homes import EXAMPLES
 ROOT = EXAMPLES.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 # These need devices, a broker or minutes. Here their flags and files are checked; their own tests run them.
-WIRED = {"probe", "commission", "run", "status", "remote", "release", "serve", "hil", "demo"}
+WIRED = {"probe", "commission", "run", "status", "settings", "remote", "release", "serve", "hil", "demo"}
 SHORTENED = {
     "feeder study": ["--sample", "1", "--rounds", "1", "--prices", "price1"],
     "savings examples/meter.csv": ["--days", "3"],
@@ -45,7 +45,8 @@ def test_every_command_works(page, tmp_path, monkeypatch, capsys):
         assert all(os.path.exists(word) for word in words if word.startswith("examples/")), command
         parse(words)
         reaches_out = words[0] != "init" and any("://" in word for word in words)
-        if words[0] not in WIRED and not reaches_out and not any(word.startswith(("/", "..")) for word in words):
+        is_wired = words[0] in WIRED or words == ["check"]  # with no site, it reads the daemon's folder
+        if not is_wired and not reaches_out and not any(word.startswith(("/", "..")) for word in words):
             status = main([*words, *SHORTENED.get(" ".join(words[:2]), ())])
             assert status == 0, (command, capsys.readouterr().err)
 

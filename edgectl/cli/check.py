@@ -2,6 +2,8 @@
 
 import argparse
 import time
+from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from edgectl.base.errors import InputError
@@ -10,12 +12,14 @@ from edgectl.cli.output import add_output, format_table, show
 from edgectl.cli.site_in_force import add_site_or_stored, revisions_of, state_dir_of
 from edgectl.control.offline import read_feed
 from edgectl.control.workload import check_site, check_site_size
+from edgectl.interfaces.status_socket import has_daemon
 from edgectl.planner.size import TooLarge
 from edgectl.site.commissioned import read_record
 from edgectl.site.consistency import warnings
 from edgectl.site.describe import daemon_needs, describe
 from edgectl.site.origins import origins, short
 from edgectl.site.reader import read_site
+from edgectl.site.revisions import Revisions
 from edgectl.site.schema import Site
 from edgectl.site.tariff import PRICE_COLUMNS
 
@@ -33,7 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     site = record.applied_to(written)
     rows, needs = [*describe(site), *record.passed(written)], daemon_needs(site)
     doubts = [
-        *filter(None, [fault, revisions.fault.rstrip(".") if revisions else ""]),
+        *filter(None, [fault, *(_on_revisions(revisions, state_dir) if revisions else ())]),
         *record.warnings(written),
         *warnings(site, _price_columns(site)),
     ]
@@ -52,6 +56,13 @@ def run(arguments: argparse.Namespace) -> None:
     verdict = f". To run the daemon, add or mend: {', '.join(needs)}" if needs else ", and ready for the daemon"
     lines = [*(f"Warning: {doubt}." for doubt in doubts), f"Valid{verdict}."]
     show(arguments, answer, format_table(rows, "<<"), _changes_table(changes), "\n".join(map(escaped, lines)))
+
+
+def _on_revisions(revisions: Revisions, state_dir: Path) -> Iterator[str]:
+    yield revisions.fault.rstrip(".")
+    if revisions.is_file_edited and has_daemon(state_dir):
+        paths = ", ".join(change.path for change in revisions.kept[-1].made) or "nothing"
+        yield f"the site file was edited after the daemon started. Its next start changes: {paths}"
 
 
 def _changes_table(changes: list[dict[str, Any]]) -> str:

@@ -69,7 +69,9 @@ def parse(words: list[str]) -> argparse.Namespace:
             parser = argparse.ArgumentParser(prog=f"edgectl {command}", description=module.__doc__)
             module.configure(parser)
             parser.set_defaults(run=module.run)
-            return parser.parse_args(words[len(name) :])
+            # Of two names, the first may be left out. A flag between them would hide the second.
+            parse_words = parser.parse_intermixed_args if command == "seed" else parser.parse_args
+            return parse_words(words[len(name) :])
     return _explain(words)
 
 

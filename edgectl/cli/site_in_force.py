@@ -30,7 +30,9 @@ def state_dir_of(arguments: argparse.Namespace) -> Path:
 def revisions_of(path: Path | None, state_dir: Path) -> Revisions | None:
     """None if a site file is named that the folder's daemon does not run, or that is not ready for it."""
     if not path:
-        found = in_force.read(None, state_dir).revisions
+        read = in_force.read(None, state_dir)
+        found = read.revisions
+        found.fault = read.file_fault or found.fault
         if not found.has_site:
             cause = found.fault or "it has no site yet"
             raise InputError(f"{state_dir}: {cause.rstrip('.')}. Name a site file, or another --state-dir.")

@@ -35,7 +35,8 @@ class Assembly:
         try:
             self._found = found = in_force.read(path, state_dir, use, now_s)
             self.revisions, self._lost = found.revisions, list[str]()
-            entered_secrets.remove_unneeded(state_dir, self.revisions.mentions)
+            if not self.revisions.fault:  # a damaged file may still be mended, and name them
+                entered_secrets.remove_unneeded(state_dir, self.revisions.mentions)
             if found.path and found.file_fault:
                 last_good.keep_damaged(found.path, state_dir)
             has_copy = bool(found.path and last_good.has_copy(found.path, state_dir))

@@ -227,6 +227,7 @@ class Revisions:
                 if change not in (*own, *self.layers.remote):
                     log.warning("%s was edited in the site file, which wins", change.path)
         document: Document = self.layers.document
-        if digest != stored.file_digest or remote != self.layers.remote or stored.in_force not in (None, document):
+        self.is_file_edited = digest != stored.file_digest  # since the daemon last started
+        if self.is_file_edited or remote != self.layers.remote or stored.in_force not in (None, document):
             stored = self._after(self.layers, BY_FILE)
         self._stored = replace(stored, file_digest=digest, own=own, in_force=document)

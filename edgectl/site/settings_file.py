@@ -7,7 +7,7 @@ import msgspec
 
 from edgectl.base.errors import InputError
 from edgectl.base.files import keep_by_content, write_whole
-from edgectl.site.changes import Change, Document
+from edgectl.site.changes import NAMED_TABLES, Change, Document
 
 FORMAT_VERSION = 2
 FILE_NAMES = ("settings.json", "settings.backup.json")
@@ -87,9 +87,28 @@ def _read(path: Path) -> Stored:
     if (version := msgspec.json.decode(content, type=_Versioned).version) > FORMAT_VERSION:
         raise InputError(f"{path}: a newer edgectl wrote it (format {version}). Upgrade edgectl.")
     stored = msgspec.json.decode(content, type=Stored)
-    if not stored.revisions:
-        raise ValueError("it has no revision")
+    if not stored.revisions or not _has_whole_tables(stored):
+        raise ValueError("it is not as it was written")
     if stored.folder in ("", here := str(path.parent.resolve())):
         return stored
     old, new = (msgspec.json.encode(f"{folder}/{SECRETS_FOLDER}/")[:-1] for folder in (stored.folder, here))
     return msgspec.json.decode(content.replace(old, new), type=Stored)
+
+
+def _has_whole_tables(stored: Stored) -> bool:
+    """Its values may be of any type, but each table must be one, and each asset must have its name."""
+    trial = stored.trial
+    fallbacks = [one for one in (trial.last_solved, trial.owners) if one] if trial else []
+    changes = [*stored.own, *(change for one in fallbacks for change in (*one.own, *one.changes))]
+    changes += [change for one in stored.revisions for change in (*one.changes, *one.made)]
+    tables = [(x.table, value) for x in changes if not x.key for value in (x.value, x.replaced) if value is not None]
+    for name, body in (stored.in_force or {}).items():
+        if name != "version":
+            tables += [(name, entry) for entry in (body if name in NAMED_TABLES and isinstance(body, list) else [body])]
+            if name in NAMED_TABLES and not isinstance(body, list):
+                return False
+    if any(change.table == "version" or (change.key == "name" and change.asset) for change in changes):
+        return False
+    return all(
+        isinstance(x, dict) and (name not in NAMED_TABLES or isinstance(x.get("name"), str)) for name, x in tables
+    )

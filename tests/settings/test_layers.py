@@ -263,3 +263,12 @@ def test_the_folder_can_move_with_its_secrets(folder, tmp_path):
     folder.set("mqtt", username="me", password_file={"secret": "hush"})
     shutil.move(folder.state, tmp_path / "moved")
     assert Path(in_force.read(None, tmp_path / "moved").site.mqtt.password_file).read_text() == "hush"
+
+
+@pytest.mark.parametrize("in_force", [{"grid": 5}, {"load": {"name": "a"}}, {"load": [{"power_kw": 1}]}])
+def test_stored_settings_of_a_wrong_shape_give_way_to_their_backup(folder, in_force):
+    folder.set("grid", fuse_a=40)
+    path = folder.state / "settings.json"
+    path.write_text(json.dumps(json.loads(path.read_text()) | {"in_force": in_force}))
+    revisions = folder.start()
+    assert revisions.site.grid.fuse_a == 40 and "Its backup applies" in revisions.fault

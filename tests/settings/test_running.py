@@ -4,6 +4,7 @@ import json
 import signal
 
 import pytest
+import tomli_w
 from pytest import approx
 
 from edgectl.cli.main import main
@@ -39,6 +40,10 @@ def test_a_rebuilt_loop_goes_on_where_the_last_left_off(edgectl):
         assert {n: x.changed_s for n, x in read_state(bench.folder / "state").assets.items()} == changed_s
         assert_each_task_ran_once(run_to(bench, "04:00"))
         assert (bench.daemon.pid, status(bench)["faults"]) == (pid, {})
+        edited = plain(read_site(bench.site_file))
+        edited["grid"]["export_limit_kw"] = 29
+        bench.site_file.write_text(tomli_w.dumps(edited))
+        assert "next start changes: grid.export_limit_kw" in " ".join(edgectl(bench, "check")["warnings"])
 
 
 def test_what_is_dropped_is_handed_back_and_a_dry_run_writes_nothing(edgectl):
