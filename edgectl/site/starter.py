@@ -93,6 +93,11 @@ def compose(facts: Facts) -> str:
         "battery": [_battery(facts)] if facts.battery_kwh else [],
         "load": facts.loads,
     } | ({"mqtt": {"url": facts.mqtt}} if facts.mqtt else {})
+    return as_text(document)
+
+
+def as_text(document: Table) -> str:
+    """Raises InputError unless the daemon could run it."""
     lines = ["# After an edit, run `edgectl check` on this file. docs/site-file.md has every key."]
     lines.append(f"version = {FORMAT_VERSION}")
     for name, tables in document.items():
