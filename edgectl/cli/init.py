@@ -8,12 +8,13 @@ from collections.abc import Callable
 from dataclasses import fields
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
 
 import msgspec
 
 from edgectl.base.errors import InputError
 from edgectl.cli import check
+from edgectl.cli.interview import interview, with_secret_files, write_secret
+from edgectl.cli.interview.asking import ask
 from edgectl.cli.output import add_output
 from edgectl.profiles.reader import built_in, read_profile
 from edgectl.profiles.schema import RoleName
@@ -26,11 +27,10 @@ from edgectl.site.window import Window
 
 _FACT_NAMES = {field.name for field in fields(starter.Facts)}  # most flags have these names
 
-Answer = TypeVar("Answer")
-
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.epilog = (
+        "At a terminal and with no flag about the home, it guides you through the whole set-up. "
         "With --buy, and --meter or --inverter, it asks nothing. "
         "A DEVICE is a profile, its URL or topic, and any key=value, like: sunspec tcp://192.168.1.20 unit=200"
     )
@@ -67,34 +67,28 @@ def run(arguments: argparse.Namespace) -> None:
     facts.inverter = arguments.inverter and starter.device(arguments.inverter)
     facts.meter = arguments.meter and starter.device(arguments.meter)
     facts.loads = list(map(starter.load, arguments.load))
-    if facts.buy is None or not (facts.meter or facts.inverter):
-        _interview(facts)
-    text = starter.compose(facts)
+    secret_files: dict[Path, str] = {}
+    if sys.stdin.isatty() and facts == Facts(name=facts.name, timezone=facts.timezone, currency=facts.currency):
+        document, secret_files = with_secret_files(interview(facts.name, facts.timezone, facts.currency), path)
+        text = starter.as_text(document)
+    else:
+        if facts.buy is None or not (facts.meter or facts.inverter):
+            _ask_the_rest(facts)
+        text = starter.compose(facts)
     try:
+        for secret_file, secret in secret_files.items():
+            write_secret(secret_file, secret)
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
     except OSError as error:
-        raise InputError(f"{path}: cannot write it ({error.strerror}). Choose another place.") from None
+        raise InputError(
+            f"{error.filename or path}: cannot write it ({error.strerror}). Choose another place."
+        ) from None
     check.run(argparse.Namespace(**vars(arguments), state_dir=None))
     if not arguments.json:
         print(f"It is in {path}. See what it would do with: edgectl run {path} --dry-run")
-
-
-def _ask(question: str, parse: Callable[[str], Answer], default: str | None = None) -> Answer | None:
-    """Asks again after a wrong answer. A default of "" lets it be skipped."""
-    hint = {None: "", "": " [none]"}.get(default, f" [{default}]")
-    while True:
-        print(f"{question}{hint}: ", end="", file=sys.stderr, flush=True)
-        if not (line := sys.stdin.readline()):
-            raise InputError("the answers ended early. Without a terminal, give --buy, and --meter or --inverter.")
-        if not (text := line.strip() or default):
-            if default == "":
-                return None
-            continue
-        try:
-            return parse(text)
-        except (InputError, ValueError, msgspec.ValidationError) as error:
-            print(f"  {str(error).replace('`', '')}", file=sys.stderr)
+        for secret_file in secret_files:
+            print(f"It names {secret_file}, which holds a token or a password.")
 
 
 def _checked(table: Table, role: RoleName) -> Table:
@@ -124,39 +118,39 @@ def _list_profiles(role: RoleName) -> None:
 
 def _several(question: str, parse: Callable[[str], Table]) -> list[Table]:
     answers = []
-    while answer := _ask(question, parse, ""):
+    while answer := ask(question, parse, ""):
         answers.append(answer)
     return answers
 
 
-def _interview(facts: Facts) -> None:
+def _ask_the_rest(facts: Facts) -> None:
     """Fills in what the flags left open."""
-    facts.timezone = _ask("Time zone", lambda text: Identity(timezone=text).timezone, facts.timezone or None) or ""
+    facts.timezone = ask("Time zone", lambda text: Identity(timezone=text).timezone, facts.timezone or None) or ""
     if facts.buy is None:
-        facts.buy = _ask("Price of a kWh bought", number)
+        facts.buy = ask("Price of a kWh bought", number)
         facts.rates += _several("A time with another price, like 22:00-06:00 0.18", partial(_with_window, starter.rate))
-        facts.sell = _ask("Price of a kWh sold", number, f"{facts.sell:g}") or 0
-    if not facts.fuse_a and (fuse_a := _ask("Main fuse in A", number, "")):
-        facts.fuse_a, facts.phase_count = fuse_a, _ask("Phases", _phase_count, str(facts.phase_count)) or 3
+        facts.sell = ask("Price of a kWh sold", number, f"{facts.sell:g}") or 0
+    if not facts.fuse_a and (fuse_a := ask("Main fuse in A", number, "")):
+        facts.fuse_a, facts.phase_count = fuse_a, ask("Phases", _phase_count, str(facts.phase_count)) or 3
     if not facts.inverter:
         _list_profiles("generator")
-        facts.inverter = _ask("Inverter, like sungrow tcp://192.168.1.20", partial(_device, "generator"), "")
+        facts.inverter = ask("Inverter, like sungrow tcp://192.168.1.20", partial(_device, "generator"), "")
     roles = read_profile(facts.inverter["profile"]).roles if facts.inverter else {}
     if facts.inverter:
-        facts.pv_kw = facts.pv_kw or _ask("Peak power of the PV in kW", number, "") or 0
-    if "battery" in roles and not facts.battery_kwh and (kwh := _ask("Battery capacity in kWh", number, "")):
-        facts.battery_kwh, facts.battery_kw = kwh, _ask("Its power in kW", number, f"{kwh / 2:g}") or 0
+        facts.pv_kw = facts.pv_kw or ask("Peak power of the PV in kW", number, "") or 0
+    if "battery" in roles and not facts.battery_kwh and (kwh := ask("Battery capacity in kWh", number, "")):
+        facts.battery_kwh, facts.battery_kw = kwh, ask("Its power in kW", number, f"{kwh / 2:g}") or 0
         if facts.fuse_a and facts.phase_count > 1:
-            facts.battery_phases = _ask("Its phases", _phase_count, "3") or 3
+            facts.battery_phases = ask("Its phases", _phase_count, "3") or 3
     if not facts.meter:
         _list_profiles("meter")
         own = "battery" in roles
         question = f"Grid meter{', if not that of the inverter' if own else ''}, like dsmr serial:///dev/ttyUSB0"
-        facts.meter = _ask(question, partial(_device, "meter"), "" if own else None)
+        facts.meter = ask(question, partial(_device, "meter"), "" if own else None)
     _list_profiles("load")
     question = (
         "A load on a relay, as name, kW, kWh a day, window and device, like boiler 3 6 22:00-06:00 tasmota boiler"
     )
     facts.loads += _several(question, partial(_with_window, starter.load))
     if facts.needs_broker and not facts.mqtt:
-        facts.mqtt = _ask("MQTT broker", lambda text: Mqtt(url=text).url, "mqtt://127.0.0.1:1883") or ""
+        facts.mqtt = ask("MQTT broker", lambda text: Mqtt(url=text).url, "mqtt://127.0.0.1:1883") or ""
