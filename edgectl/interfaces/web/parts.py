@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, cast
+from typing import TYPE_CHECKING, Any, Literal, cast
 
 from aiohttp.web import Request, StreamResponse
 
@@ -12,11 +12,15 @@ from edgectl.interfaces.actions import Actions
 from edgectl.interfaces.web.access import Access
 from edgectl.interfaces.web.home import Home
 
+if TYPE_CHECKING:
+    from edgectl.interfaces.settings import Settings
+
 MOST_BODY_BYTES = 4096
 
 # The word after /api/, and the module whose `routes(context)` serves it. It is imported at the first request.
 PARTS: dict[str, str] = {
     "settings": "edgectl.interfaces.web.settings",
+    "setup": "edgectl.interfaces.web.setup",
     "why": "edgectl.interfaces.web.why",
 }
 
@@ -44,3 +48,7 @@ class Context:
     def actions(self) -> Actions:
         """The daemon's own. Its attributes raise InputError until a site is set up."""
         return cast(Actions, self.home)
+
+    @property
+    def settings(self) -> "Settings":
+        return cast("Settings", cast(Any, self.home).settings)

@@ -24,7 +24,7 @@ function rangeFault(schema, value) {
 export function numberInput(place, given) {
   const { schema } = place;
   const shown = (value) => (typeof value === "number" ? written(value * factorOf(schema)) : "");
-  const input = html("input", { class: "number", value: shown(given), placeholder: shown(schema.default) });
+  const input = html("input", { class: "number", autocomplete: "off", value: shown(given), placeholder: shown(schema.default) });
   if ((schema.minimum ?? schema.exclusiveMinimum) >= 0) input.inputMode = "decimal"; // that keypad has no minus
   const unit = html("span", { class: "soft", id: newId() }, unitOf(schema, place.currency));
   const control = labelled(place, input, value, { beside: [unit] });
