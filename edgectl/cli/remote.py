@@ -1,9 +1,10 @@
-"""Configure and steer a running daemon over MQTT."""
+"""Configure and steer a running daemon over MQTT, or steer the one on this machine."""
 
 import argparse
 import asyncio
 import json
 import math
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -13,19 +14,23 @@ import tomli_w
 from msgspec.structs import asdict
 
 from edgectl.base.clock import stamp
-from edgectl.base.errors import InputError
+from edgectl.base.errors import InputError, RunError
 from edgectl.base.terminal import escaped
 from edgectl.base.topics import level
 from edgectl.cli.broker import CREDENTIALS, add_credentials
 from edgectl.cli.output import add_output, print_json, show
+from edgectl.cli.state_dir import find_state_dir
+from edgectl.interfaces import settings_socket
 from edgectl.interfaces.mqtt.client import connected
 from edgectl.series.reader import read_series
 from edgectl.site.reader import read_site
 from edgectl.site.schema import Mqtt
 
-_LOAD_KEYS = {
+_STEERING_KEYS = {
     "request": ("by", "start", "energy_kwh", "keep_regular", "cancel"),
     "adjust": ("target_soc", "departure", "cancel", "pv_only", "warmer_k", "minutes", "until"),
+    "override": ("action", "asset", "minutes", "until"),
+    "mode": ("mode", "from", "until", "soc", "cancel"),
 }
 
 
@@ -41,7 +46,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     verbs = parser.add_subparsers(dest="verb", metavar="VERB", required=True)
 
     def verb(name: str, text: str) -> Callable[..., object]:
-        return verbs.add_parser(name, help=text, description=text, parents=[shared]).add_argument
+        add = verbs.add_parser(name, help=text, description=text, parents=[shared]).add_argument
+        if name in _STEERING_KEYS:
+            add("--state-dir", type=Path, metavar="DIR", help="steer the daemon that runs on it, with no broker")
+        return add
 
     verb("get", "show the configuration in force")
     add = verb("set", "change keys, all or none")
@@ -81,17 +89,48 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    asyncio.run(_run(arguments))
+    if answer := _steer_here(arguments) or asyncio.run(_ask_broker(arguments)):
+        _tell(arguments, answer)
 
 
-async def _run(arguments: argparse.Namespace) -> None:
+def _given(arguments: argparse.Namespace, *keys: str) -> dict[str, Any]:
+    return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
+
+
+def _steer_here(arguments: argparse.Namespace) -> dict[str, Any] | None:
+    """The answer of this machine's daemon. None if a broker is named, or no such daemon is open to this user."""
+    if arguments.verb not in _STEERING_KEYS:
+        return None
+    if arguments.site or arguments.broker or arguments.name:
+        if arguments.state_dir:
+            raise InputError("--state-dir needs no broker. Leave out --site, --broker and --name.")
+        return None
+
+    def is_open(folder: Path) -> bool:
+        return os.access(folder / settings_socket.FILE_NAME, os.W_OK)
+
+    folder = find_state_dir(arguments, is_open)
+    if not (arguments.state_dir or is_open(folder)):
+        return None
+    message = _given(arguments, *_STEERING_KEYS[arguments.verb])
+    command = {"steer": arguments.verb, "load": getattr(arguments, "load", ""), "message": message}
+    if (reply := settings_socket.ask(folder, json.dumps(command).encode())) is None:
+        raise RunError(f"no daemon is running on {folder}. Start it, or name its --state-dir.")
+    return {"id": None, "ok": True, "error": None} | reply
+
+
+async def _ask_broker(arguments: argparse.Namespace) -> dict[str, Any] | None:
+    """None if there is nothing more to show."""
     async with connected(*_broker(arguments), arguments.timeout_seconds) as client:
         config = await client.config()
         if arguments.verb == "get":
             heading = f"# Revision {config['revision']}. Changed remotely: {', '.join(config['changed']) or 'nothing'}"
             show(arguments, config, f"{heading}\n{tomli_w.dumps(config['config'])}")
-            return
-        answer = await client.ask(*_message(arguments, config["config"]))
+            return None
+        return await client.ask(*_message(arguments, config["config"]))
+
+
+def _tell(arguments: argparse.Namespace, answer: dict[str, Any]) -> None:
     if arguments.json:
         print_json(answer)
     elif warnings := answer.get("warnings"):
@@ -107,23 +146,17 @@ async def _run(arguments: argparse.Namespace) -> None:
 
 def _message(arguments: argparse.Namespace, config: dict[str, Any]) -> tuple[str, dict[str, Any]]:
     """The topic and the payload of a verb that changes something."""
-
-    def given(*keys: str) -> dict[str, Any]:
-        return {key: value for key in keys if (value := getattr(arguments, key)) is not None}
-
     match arguments.verb:
         case "set":
-            return "config/set", {"patch": _patch(arguments.changes)} | given("revision")
+            return "config/set", {"patch": _patch(arguments.changes)} | _given(arguments, "revision")
         case "rollback":
             return "config/set", {"rollback": int(arguments.to) if arguments.to.isdecimal() else arguments.to}
         case "request" | "adjust":
             if arguments.load not in (names := [load["name"] for load in config.get("load", ())]):
                 raise InputError(f"there is no load {arguments.load!r}. There are: {', '.join(names) or 'none'}.")
-            return f"load/{level(arguments.load)}/{arguments.verb}", given(*_LOAD_KEYS[arguments.verb])
-        case "override":
-            return "override", given("action", "asset", "minutes", "until")
-        case "mode":
-            return "mode", given("mode", "from", "until", "soc", "cancel")
+            return f"load/{level(arguments.load)}/{arguments.verb}", _given(arguments, *_STEERING_KEYS[arguments.verb])
+        case "override" | "mode":
+            return arguments.verb, _given(arguments, *_STEERING_KEYS[arguments.verb])
     return "prices/set", {"prices": _prices(arguments.series, config["site"])}
 
 
@@ -135,7 +168,7 @@ def _broker(arguments: argparse.Namespace) -> tuple[Mqtt, str]:
     flags = {key: getattr(arguments, key) for key in CREDENTIALS} | {"url": arguments.broker}
     settings |= {key: value for key, value in flags.items() if value}
     if "url" not in settings:
-        raise InputError("the site file has no [mqtt] table. Give --broker.")
+        raise InputError("the site file has no [mqtt] table. Give --broker, or steer with sudo and --state-dir.")
     try:
         return Mqtt(**settings), arguments.name or name
     except ValueError as error:

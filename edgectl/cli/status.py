@@ -11,6 +11,13 @@ from edgectl.control.outline import in_words
 from edgectl.interfaces.owner_texts import text
 from edgectl.interfaces.status_socket import ask, has_daemon
 
+_CAUSES = {
+    "time": "too little time is left",
+    "paused": "it is paused",
+    "unplugged": "it is not plugged in",
+    "limit": "a power limit stands in the way",
+}
+
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_state_dir(parser)
@@ -39,8 +46,9 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"In {community['name']} {allowed}. The coordinator is {heard}.\n")
     if outline := status.get("outline"):
         print(*(escaped(in_words(line, status["currency"])) for line in outline), sep="\n", end="\n\n")
-    if bill := list(_bill(status)):
-        print("\n".join(bill), end="\n\n")
+    for lines in (list(_wishes(status)), list(_bill(status))):
+        if lines:
+            print(*map(escaped, lines), sep="\n", end="\n\n")
     if rows := [[name, sees, does, status["reasons"].get(name, "")] for name, sees, does in _rows(status)]:
         print_table([["", "sees", "does", "plan"], *rows], "<<<<")
         print()
@@ -63,7 +71,34 @@ def _first_line(status: dict[str, Any]) -> str:
     return f"{line[0].lower()}{line[1:]}{dry_run}"
 
 
+def _wishes(status: dict[str, Any]) -> Iterator[str]:
+    """What the owner has asked for, and the deadlines that fail. Boosts and pauses are among the reasons."""
+
+    def at(stamp: str) -> str:
+        return stamp[:16].replace("T", " ")
+
+    for name, mode in status.get("modes", {}).items():
+        what = f"A reserve of {mode.get('soc', 0):.0%}" if name == "reserve" else name.capitalize()
+        start = "" if mode["active"] else f" from {at(mode['from'])}"
+        yield f"{what}{start} until {at(mode['until'])}."
+    for name, load in status["loads"].items():
+        if request := load.get("request"):
+            yield f"Asked of {name}: {request['energy_kwh']:.2f} kWh by {at(request['by'])}."
+        if load.get("pv_only"):
+            yield f"{name} charges from surplus only."
+        if by_k := load.get("warmer_k"):
+            yield f"{name} is {abs(by_k):g} K {'warmer' if by_k > 0 else 'cooler'} until {at(load['warmer_until'])}."
+    for one in status.get("at_risk", ()):
+        short = f"{one['load']} will be {one['missing_kwh']:.2f} kWh short at {at(one['due'])}"
+        yield f"At risk: {short}, as {_CAUSES[one['cause']]}."
+    for one in status.get("missed", ()):
+        yield f"Missed: {one['load']} was {one['missing_kwh']:.2f} kWh short at {at(one['due'])}."
+
+
 def _bill(status: dict[str, Any]) -> Iterator[str]:
+    if saving := round(status["totals"].get("dry_run_saving" if status["dry_run"] else "saving", 0), 2):
+        amount = f"{saving:.2f} {status['currency']}".strip()
+        yield f"{'It would have saved' if status['dry_run'] else 'It has saved'} {amount} over self-consumption."
     for peak in status.get("demand", ()):
         yield f"This month's highest {peak['minutes']} minutes, {peak['when']}: {peak['highest_kw']:.2f} kW."
     for tier in status.get("tiers", ()):

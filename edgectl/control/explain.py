@@ -5,6 +5,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from edgectl.base.clock import DAY_S, local
+from edgectl.base.moments import time_in_words
 from edgectl.control.ladder import at_marginal_prices
 from edgectl.planner.plan import Plan
 from edgectl.planner.problem import Appliance, Demand, HeatStore, Problem, Storage
@@ -138,7 +139,9 @@ class Explainer:
 
     def _why_not_later(self, name: str, window: slice, now_kw: float) -> str:
         """For a load that runs in the window's first slot, although none of the others has a higher price."""
-        problem, slot, end = self._problem, window.start, self._clock(window.stop)
+        problem, slot = self._problem, window.start
+        start_s, end_s = (problem.start_s + one * problem.slot_s for one in (slot, min(window.stop, problem.slots)))
+        end = time_in_words(end_s, start_s - 1, self._zone)  # with its date, if it is the same time of day
         load, power_kw = next(x for x in problem.loads if x.name == name), self._plan.outcome.load_kw[name]
         is_sunny = (self._surplus_kw[window] >= now_kw / 2) & (self._sell[window] < self._buy[slot])
         cheaper = slot + np.flatnonzero(is_sunny | (self._buy[window] < self._buy[slot] - _SAME_PRICE))

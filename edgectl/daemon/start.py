@@ -33,7 +33,8 @@ async def serve(
     for number in (signal.SIGTERM, signal.SIGINT):
         asyncio.get_running_loop().add_signal_handler(number, _end, runner, running)
     try:
-        async with answering(state_dir, runner.status), taking_commands(runner.present.settings):
+        commands = taking_commands(runner.present.settings, lambda: runner.present.through("command line"))
+        async with answering(state_dir, runner.status), commands:
             await asyncio.wait([running])
         if not running.cancelled():
             running.result()

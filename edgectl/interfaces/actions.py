@@ -100,7 +100,7 @@ class Actions:
         self._need_clock()
         with self.counted(f"load {load_name}"):
             answer = self.home.loads[load_name].adjust(message)
-        self.record("adjust", load_name, **message)
+        self.record("cancel" if message.get("cancel") else "adjust", load_name, **message)
         self.take_effect()
         return answer
 

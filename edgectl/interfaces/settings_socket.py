@@ -1,4 +1,4 @@
-"""A Unix socket in the state folder, through which `edgectl settings` reaches the running daemon.
+"""A Unix socket in the state folder, through which `edgectl settings` and `edgectl remote` reach the running daemon.
 
 One line of JSON each way. Only root and the daemon's own user can connect.
 """
@@ -9,15 +9,17 @@ import json
 import logging
 import os
 import socket
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from pathlib import Path
 from typing import Any
 
 from edgectl.base.errors import InputError, RunError
+from edgectl.interfaces.actions import Actions
 from edgectl.interfaces.settings import Settings
 from edgectl.interfaces.status_socket import address_in, is_trusted
 
 FILE_NAME = "settings.sock"
+_STEERING = b'{"steer":'  # how such a line begins
 _MOST_BYTES = 2**18
 _PATIENCE_S = 120
 
@@ -25,17 +27,19 @@ log = logging.getLogger(__name__)
 
 
 @contextlib.asynccontextmanager
-async def taking_commands(settings: Settings) -> AsyncIterator[None]:
+async def taking_commands(settings: Settings, actions: Callable[[], Actions]) -> AsyncIterator[None]:
     state_dir = settings.state_dir
 
     async def talk(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         from edgectl.interfaces.settings_commands import answer
+        from edgectl.interfaces.steering_commands import steer
 
         with contextlib.closing(writer), contextlib.suppress(OSError):
             if not is_trusted(writer.get_extra_info("socket"), state_dir):
                 return
             try:
-                reply = await answer(settings, await asyncio.wait_for(reader.readline(), _PATIENCE_S))
+                line = await asyncio.wait_for(reader.readline(), _PATIENCE_S)
+                reply = steer(actions(), line) if line.startswith(_STEERING) else await answer(settings, line)
             except InputError as error:
                 reply = {"error": str(error)}
             except ValueError:

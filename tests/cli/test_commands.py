@@ -69,6 +69,9 @@ def test_the_demo_says_that_it_is_synthetic_saves_money_and_writes_a_report(tmp_
     assert done.returncode == 0, done.stderr
     without, alone, with_edgectl = map(float, re.findall(r"^Bill.*?(-?[\d.]+) EUR", done.stdout, re.MULTILINE)[:3])
     assert with_edgectl < alone < without
+    rows = ("Left in battery", "with the battery alone", "Worth of that difference", "over the battery alone")
+    left, left_alone, worth, saved = (float(re.search(rf"{row} +([-+\d.]+)", done.stdout)[1]) for row in rows)
+    assert saved == approx(alone - with_edgectl + worth, abs=0.02) and worth * (left - left_alone) >= 0
     assert "synthetic" in done.stdout and "synthetic" in (tmp_path / "edgectl-demo.html").read_text()
 
 

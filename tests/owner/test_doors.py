@@ -71,6 +71,39 @@ def test_each_door_steers_the_home_and_is_named_in_the_history(mosquitto, capsys
         listed = templates.from_string(entities["Last missed deadline"]["json_attributes_template"])
         assert json.loads(listed.render(value_json=status(bench)))["missed"][0]["load"] == "heater"
 
-        assert main(["why", "--at", "01:05", "--state-dir", str(bench.folder / "state"), "--json"]) == 0
-        asked = {(event["door"], event["action"]) for event in json.loads(capsys.readouterr().out)["events"]}
+        asked = {(event["door"], event["action"]) for event in page.get("/api/history").json["events"]}
         assert asked >= {("command line", "request"), ("command line", "guests"), ("page", "adjust"), ("mqtt", "away")}
+
+
+def test_the_command_line_steers_without_remote_config_and_status_tells_what_stands(capsys, monkeypatch):
+    def command(*words):
+        code = main([*words, "--state-dir", str(bench.folder / "state")])
+        return code, "".join(capsys.readouterr())
+
+    with bench_for(small_home(load=[NIGHT_HEATER, CAR, ROOM], weather={"outside_c": 15})) as bench:
+        start_at(bench, "01:00")
+        run_to(bench, "01:01")
+        assert "Only " in command("remote", "request", "heater", "--by", "01:03", "--energy-kwh", "5")[1]
+        assert command("remote", "adjust", "room", "--warmer-k", "-1", "--until", "04:00")[0] == 0
+        assert command("remote", "adjust", "car", "--pv-only")[0] == 0
+        assert command("remote", "mode", "reserve", "--soc", "0.5", "--from", "05:00", "--until", "09:00")[0] == 0
+        monkeypatch.setenv("STATE_DIRECTORY", str(bench.folder / "state"))
+        assert main(["remote", "override", "pause", "battery"]) == 0
+        for words, told in {("request", "oven"): "not a load", ("mode", "away", "--name", "x"): "no broker"}.items():
+            code, text = command("remote", *words)
+            assert code == 2 and told in text
+
+        lines = command("status")[1].splitlines()
+        assert {
+            "A reserve of 50% from 2026-04-15 05:00 until 2026-04-15 09:00.",
+            "Asked of heater: 5.00 kWh by 2026-04-15 01:03.",
+            "car charges from surplus only.",
+            "room is 1 K cooler until 2026-04-15 04:00.",
+        } < set(lines)
+        assert any(line.startswith("At risk: heater will be 4.") for line in lines)
+        run_to(bench, "01:05")
+        assert "Missed: heater was 4." in command("status")[1]
+        assert "on the command line: pause battery" in command("why")[1]
+        bench.stop_daemon()
+        code, text = command("remote", "override", "auto")
+        assert code == 1 and "no daemon is running" in text

@@ -99,7 +99,7 @@ def test_unusual_days_are_marked_and_teach_only_the_weather():
     home = Owned(8, plans=False, **SLOW)
     home.mode("away", until="12:00")
     home.run_to(14.2)
-    days = home.controller.forecaster._history.days("load_kw", home.midnight_s + 14 * 3600)
+    days = home.controller.forecaster.history.days("load_kw", home.midnight_s + 14 * 3600)
     assert np.isnan(days[-1, -6:]).tolist() == [True] * 4 + [False] * 2
 
     stored = Series(0, 3600, 2, {"load_kw": np.ones(2), "pv_kw": np.ones(2), UNUSUAL: np.array([1, np.nan])})

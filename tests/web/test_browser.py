@@ -64,7 +64,7 @@ def test_the_browsers_language_is_taken_until_another_is_chosen(new_page, client
     page = new_page(locale="de-AT")
     page.goto(client.url)
     expect(page.locator("#now")).to_contain_text("Das Haus verbraucht 1,25 kW, aus dem Netz.")
-    expect(page.locator("#facts")).to_have_text("Bezug € 0,300/kWh")
+    expect(page.locator("#facts")).to_have_text("Bisher gespart € 1,50Bezug € 0,300/kWh")
     expect(page.locator("#clock")).to_have_text("Mi., 15. Apr. 2026, 12:00")
     expect(page.locator("#notices")).to_contain_text("Das Gerät soll an sein, bleibt aber aus")
     page.get_by_label("Sprache").select_option("English")

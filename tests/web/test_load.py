@@ -2,6 +2,7 @@
 
 import contextlib
 import socket
+import threading
 
 from edgectl.interfaces.web.routes import MOST_READERS
 from edgectl.interfaces.web.server import MOST_CONNECTIONS
@@ -15,13 +16,20 @@ def connect(client, source="127.0.0.1"):
 
 
 def test_few_exports_run_at_once_and_none_for_a_client_that_has_gone(client, home):
-    starts_s, history = [], home.history
-    home.history = lambda start_s, end_s: starts_s.append(start_s) or history(start_s, end_s)
+    starts_s, history, all_sent = [], home.history, threading.Event()
+
+    def counted(start_s, end_s):
+        all_sent.wait(120)
+        starts_s.append(start_s)
+        return history(start_s, end_s)
+
+    home.history = counted
     with contextlib.ExitStack() as stack:
         for _ in range(30):
             stack.enter_context(connect(client)).sendall(YEAR)
-        wait_for(lambda: len(starts_s) > 60)
-        assert starts_s[:60].count(starts_s[0]) == MOST_READERS
+        all_sent.set()
+        wait_for(lambda: len(starts_s) > 300)
+        assert starts_s[:300].count(starts_s[0]) == MOST_READERS
         assert client.get("/api/history").status == client.post("/api/override", {"action": "pause"}).status == 200
     assert client.get("/api/history.csv").status == 200  # it has waited for all the others
     assert len(starts_s) < 30 * 366 / 2

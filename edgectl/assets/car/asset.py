@@ -221,6 +221,7 @@ class CarAsset(EnergyAsset[Car]):
         task, status = self.pending_request() or self.progress.task, super().status()
         departure = stamp(task.closes_s, self.home.site.zone) if task else None
         status |= {"plugged": self.progress.plugged, "soc": self.progress.soc, "pv_only": self.choice.pv_only}
+        status["usual_target_soc"] = self.keys.target_soc if self.keys.energy_kwh is None else None
         return status | {"target_soc": self._target_soc(task) if task else None, "departure": departure}
 
     def _target_soc(self, task: Occurrence) -> float | None:

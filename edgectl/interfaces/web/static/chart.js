@@ -38,7 +38,10 @@ export class Chart {
       this.#read(this.#plot?.indexAt(event.clientX - frame.getBoundingClientRect().left) ?? null);
     frame.addEventListener("pointermove", point);
     frame.addEventListener("pointerdown", point);
-    frame.addEventListener("pointerleave", (event) => event.pointerType === "mouse" && this.#read(null));
+    // A step that was clicked stays, as the arrow keys go on from it.
+    frame.addEventListener("pointerleave", (event) => {
+      if (event.pointerType === "mouse" && document.activeElement !== frame) this.#read(null);
+    });
     frame.addEventListener("blur", () => this.#read(null));
     frame.addEventListener("keydown", (event) => {
       if (!KEY_STEPS[event.key] || event.altKey) return;

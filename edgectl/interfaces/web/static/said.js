@@ -8,7 +8,7 @@ const MOST_REMEMBERED = 2000;
 
 const withoutStop = (text) => text.replace(/\.$/, "");
 const lowered = (text) => text.charAt(0).toLowerCase() + text.slice(1);
-const raised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
+export const raised = (text) => text.charAt(0).toUpperCase() + text.slice(1);
 
 function compile([english, translation]) {
   const pieces = withoutStop(english).split(PLACEHOLDER);

@@ -8,6 +8,9 @@ const ISO_TIME = /^\d{4}-\d\d-\d\dT\d\d:\d\d/;
 const FORMATS = { energy_kwh: kwh, soc: percent, target_soc: percent };
 
 function detail([key, value], time) {
+  if (key === "warmer_k") {
+    return t(value ? `heating.${value > 0 ? "warmer" : "cooler"}` : "why.detail.as_usual", { k: Math.abs(value) });
+  }
   if (typeof value === "boolean") return hasText(`why.detail.${key}.${value}`) ? t(`why.detail.${key}.${value}`) : "";
   const shown = ISO_TIME.test(value) ? when(value, time) : (FORMATS[key]?.(value) ?? value);
   return hasText(`why.detail.${key}`) ? t(`why.detail.${key}`, { value: shown }) : `${key} ${shown}`;

@@ -3,6 +3,7 @@
 import { html, setText } from "../dom.js";
 import { when } from "../format.js";
 import { isControlling } from "../heading.js";
+import { raised } from "../said.js";
 import { said, t } from "../texts.js";
 import { carPart } from "./car.js";
 import { button } from "./forms.js";
@@ -12,8 +13,8 @@ import { sender } from "./sender.js";
 import { gauge, state } from "./state.js";
 
 function ownParts(asset, send) {
-  if (asset.kind === "thermal" && asset.isAdjustable) return [heatingPart(asset, send)];
-  if (asset.kind === "ev" && asset.isAdjustable) return [carPart(asset, send), requestPart(asset, send)];
+  if (asset.kind === "thermal") return [heatingPart(asset, send)];
+  if (asset.kind === "ev") return [carPart(asset, send)];
   return asset.takesRequests ? [requestPart(asset, send)] : [];
 }
 
@@ -21,7 +22,8 @@ function held(name, status) {
   const override = status.overrides[name];
   if (!override) return name && status.overrides[""] ? t("asset.paused_with_home") : "";
   const until = t(`asset.${override.action}_until`, { time: when(override.until, status.time) });
-  return `${until} ${said(override.hindrance)}`.trim();
+  const hindrance = said(override.hindrance);
+  return hindrance ? `${until} ${raised(hindrance)}.` : until;
 }
 
 function reason(name, status) {
@@ -31,7 +33,7 @@ function reason(name, status) {
   return t(status.dry_run ? "asset.would" : "asset.plan", { reason: said(status.reasons[name]) });
 }
 
-export function buildAsset(asset, app, minutes) {
+export function buildAsset(asset, app, readLength) {
   const { name, kind } = asset;
   const title = kind === "site" ? t("asset.home") : name;
   const [now, why] = [html("p", { class: "state" }), html("p", { class: "soft" })];
@@ -40,9 +42,12 @@ export function buildAsset(asset, app, minutes) {
 
   const buttons = (kind === "site" ? ["auto", "pause"] : ["auto", "boost", "pause"]).map((action) => {
     const label = t(action === "boost" && kind === "ev" ? "asset.charge_now" : `asset.${action}`);
-    const message = () => ({ ...(name && { asset: name }), action, ...(action !== "auto" && { minutes: minutes() }) });
     const done = action === "auto" ? t("asset.automatic") : "";
-    const act = () => result.send("override", message(), done, { ends: action !== "boost" });
+    function act() {
+      const length = action === "auto" ? {} : readLength();
+      const message = { ...(name && { asset: name }), action, ...length };
+      if (length) result.send("override", message, done, { ends: action !== "boost" });
+    }
     return button(label, act, { value: action, "aria-label": `${label}: ${title}` });
   });
   const head = html("div", { class: "title" }, html("h3", {}, title), html("div", { class: "choice" }, ...buttons));

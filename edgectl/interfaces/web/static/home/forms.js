@@ -1,6 +1,7 @@
 // Small parts that the controls' forms share.
 
 import { html } from "../dom.js";
+import { dayOf } from "../format.js";
 
 export function button(text, act, attributes = {}) {
   const node = html("button", { type: "button", ...attributes }, text);
@@ -15,6 +16,13 @@ export function form(act, ...children) {
     act();
   });
   return node;
+}
+
+// A date with a time, on the home's clock. `offer` fills in a time of the daemon's, or none.
+export function moment(attributes = {}) {
+  const node = html("input", { type: "datetime-local", ...attributes });
+  const offer = (time, now) => Object.assign(node, { value: time?.slice(0, 16) ?? "", min: `${dayOf(now)}T00:00` });
+  return { node, offer };
 }
 
 export const fields = (...children) => html("div", { class: "fields" }, ...children);

@@ -29,11 +29,9 @@ export function heatingPart({ name }, send) {
   const standing = html("div", { class: "standing" }, words, button(t("modes.end"), end));
 
   function update(status) {
-    const { warmer } = status.loads[name];
-    showIf(standing, Boolean(warmer), fold.firstChild);
-    if (warmer) {
-      setText(words, t("heating.stands", { change: change(warmer.warmer_k), time: when(warmer.until, status.time) }));
-    }
+    const { warmer_k: warmerK, warmer_until: until } = status.loads[name];
+    showIf(standing, Boolean(warmerK), fold.firstChild);
+    if (warmerK) setText(words, t("heating.stands", { change: change(warmerK), time: when(until, status.time) }));
   }
   return { node: html("div", {}, standing, fold), update };
 }

@@ -49,10 +49,13 @@ export function wouldDo(status) {
 function facts(status, { soc, gridKw }) {
   const running = Object.keys(status.loads).filter((name) => status.loads[name].power_kw > NOTABLE_KW);
   const { import_kw: importKw, export_kw: exportKw } = status.grid_limits ?? {};
-  const { community, currency } = status;
+  const [{ community, currency }, { saving }] = [status, status.totals];
+  const modes = Object.entries(status.modes ?? {}).filter(([, mode]) => mode.active);
   return [
+    ...modes.map(([name]) => t(`modes.${name}`)),
     known(soc) && t("now.soc", { soc: percent(soc) }),
     running.length > 0 && t("now.running", { names: listed(running) }),
+    !status.dry_run && Math.abs(saving) >= 0.005 && t("now.saved", { amount: money(saving, currency) }),
     known(status.buy) && t("now.buy", { price: perKwh(status.buy, currency) }),
     known(status.sell) && gridKw < -NOTABLE_KW && t("now.sell", { price: perKwh(status.sell, currency) }),
     community && t(community.until ? "now.allowance" : "now.fallback", { power: kw(community.allowance_kw) }),

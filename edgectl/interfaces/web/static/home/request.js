@@ -10,24 +10,23 @@ export function requestPart({ name, kind }, send) {
   const energy = html("input", { type: "number", min: 0.1, max: 999, step: "any", placeholder: t("request.usual") });
   const keep = html("input", { type: "checkbox", checked: "" });
   function ask() {
-    const message = { load: name, by: by.value, ...(!keep.parentNode.hidden && { keep_regular: keep.checked }) };
+    const message = { load: name, by: by.value, keep_regular: keep.checked };
     if (energy.value) message.energy_kwh = energy.valueAsNumber;
     send("request", message, t("request.done", { time: by.value }));
   }
   const inputs = [field(t("request.by"), by), ...(kind === "program" ? [] : [field(t("request.energy"), energy)])];
   const asking = form(ask, fields(...inputs), ticked(keep, t("request.keep")), row(submit(t("request.ask"))));
-  const fold = folded(t(kind === "ev" ? "request.extra_charge" : "request.title"), asking);
+  const fold = folded(t("request.title"), asking);
 
   const words = html("p");
   const withdraw = () => send("request", { load: name, cancel: true }, t("request.cancelled"), { ends: true });
   const standing = html("div", { class: "standing" }, words, button(t("request.cancel"), withdraw));
 
   function update(status) {
-    const { requested, request } = status.loads[name];
-    keep.parentNode.hidden = request === undefined;
-    showIf(standing, requested, fold.firstChild);
-    const values = request && { energy: kwh(request.energy_kwh), time: when(request.by, status.time) };
-    setText(words, request ? t("request.stands", values) : t("request.open"));
+    const { request } = status.loads[name];
+    showIf(standing, Boolean(request), fold.firstChild);
+    if (!request) return;
+    setText(words, t("request.stands", { energy: kwh(request.energy_kwh), time: when(request.by, status.time) }));
   }
   return { node: html("div", {}, standing, fold), update };
 }

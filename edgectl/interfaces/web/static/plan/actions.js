@@ -1,7 +1,7 @@
 // The plan in words: one row for each stretch in which an asset does one thing for one kind of reason.
 
 import { html } from "../dom.js";
-import { addMinutes, clock, when } from "../format.js";
+import { addMinutes, clock, listed, when } from "../format.js";
 import { said, t } from "../texts.js";
 
 // A reason begins with what is done, as in "charging: …". What follows it changes with every slot's price.
@@ -23,14 +23,29 @@ function stretches(slots, slotMinutes) {
   return found;
 }
 
-export function actionRows(slots, status) {
-  const rows = stretches(slots, status.page.slot_minutes).map(({ name, reason, start, end }) =>
+function row([{ name, reason, start, end }, ...again], now) {
+  const span = (from, to) => `${when(from, now)}–${clock(to)}`;
+  const times = listed(again.map((one) => span(one.start, one.end)));
+  return html(
+    "li",
+    {},
+    html("span", { class: "soft" }, span(start, end)),
     html(
-      "li",
+      "div",
       {},
-      html("span", { class: "soft" }, `${when(start, status.time)}–${clock(end)}`),
-      html("span", {}, html("b", {}, name === "grid" ? t("series.grid") : name), ` ${said(reason)}`),
+      html("p", {}, html("b", {}, name === "grid" ? t("series.grid") : name), ` · ${said(reason)}`),
+      ...(again.length ? [html("p", { class: "soft small" }, t("plan.again", { times }))] : []),
     ),
   );
+}
+
+// Stretches with the very same words share a row.
+export function actionRows(slots, status) {
+  const alike = new Map();
+  for (const stretch of stretches(slots, status.page.slot_minutes)) {
+    const key = JSON.stringify([stretch.name, stretch.reason]);
+    alike.set(key, [...(alike.get(key) ?? []), stretch]);
+  }
+  const rows = [...alike.values()].map((group) => row(group, status.time));
   return rows.length ? rows : [html("li", { class: "soft" }, t("outline.nothing"))];
 }
