@@ -3,6 +3,7 @@
 import re
 
 COMMAND_LINE_ID = "cli-"  # begins the id of each message from `edgectl remote`
+HOME_ASSISTANT_ID = "ha-"  # and of each patch from a control in Home Assistant
 
 
 def level(name: str) -> str:

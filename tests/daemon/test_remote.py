@@ -185,6 +185,13 @@ def test_home_assistants_templates_read_the_state_and_its_controls_work(mosquitt
         assert run_to(bench, "04:06").extras["on"][ODD_NAME]
         assert (shown()[f"{ODD_NAME} boost"], float(shown()["battery reserve"])) == ("ON", 30)
 
+        def depart(time):
+            text = environment.from_string(by_name["car departure"]["command_template"]).render(value=time)
+            return send(listener, "load/car/adjust", text)["error"], status(bench)["loads"]["car"]["request"]
+
+        assert depart("09:00")[1] and depart("") == (None, None)
+        assert f"load/car/adjust was refused: {depart('soon')[0]!r}" in bench.daemon_log()
+
 
 def test_the_manuals_acl_lets_only_the_owner_configure(tmp_path, program, mosquitto):
     manual = (EXAMPLES.parent / "docs/remote.md").read_text()

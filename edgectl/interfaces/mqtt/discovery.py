@@ -8,7 +8,7 @@ from typing import Any
 import msgspec
 from msgspec.structs import fields
 
-from edgectl.base.topics import topic
+from edgectl.base.topics import HOME_ASSISTANT_ID, topic
 from edgectl.interfaces.mqtt.entities import Entity, deadlines, modes, of_load, quoted, reads
 from edgectl.site.schema import Site
 
@@ -125,7 +125,7 @@ def _controls(site: Site) -> Iterator[Entity]:
     def percent(label: str, table: str, index: int, name: str, key: str, default: float) -> dict[str, Any]:
         shown = f"(value_json.config.{table}[{index}].get('{key}', {default}) * 100) | round"
         change = f"{{'{table}': {{{quoted(name)}: {{'{key}': value / 100}} }} }}"
-        command = f"{{{{ {{'id': 'ha-' ~ now().timestamp(), 'patch': {change} }} | tojson }}}}"
+        command = f"{{{{ {{'id': '{HOME_ASSISTANT_ID}' ~ now().timestamp(), 'patch': {change} }} | tojson }}}}"
         options = {"command_topic": topic(site.site.name, "config/set"), "command_template": command}
         return (
             reads(site, "number", label, shown, "config") | options | {"min": 0, "max": 100, "unit_of_measurement": "%"}

@@ -70,8 +70,8 @@ def of_load(site: Site, load: Load, *, has_controls: bool) -> Iterator[Entity]:
 def _entity(site: Site, load: Load, shown: Shown, *, is_control: bool) -> dict[str, Any]:
     name, value = f"{load.name} {shown.label}", f"value_json.loads[{quoted(load.name)}].{shown.key}"
 
-    def control(platform: str, expression: str, sent: str) -> dict[str, Any]:
-        command = _sends(site, f"load/{level(load.name)}/adjust", f"{{'{shown.key}': {sent}}}")
+    def control(platform: str, expression: str, sent: str, otherwise: str = "") -> dict[str, Any]:
+        command = _sends(site, f"load/{level(load.name)}/adjust", f"{{'{shown.key}': {sent}}}{otherwise}")
         return reads(site, platform, name, expression) | command
 
     match shown.form:
@@ -87,7 +87,7 @@ def _entity(site: Site, load: Load, shown: Shown, *, is_control: bool) -> dict[s
             return reads(site, "sensor", name, percent) | {"unit_of_measurement": "%", "state_class": "measurement"}
         case "time":
             if is_control:
-                return control("text", f"({value} or '')[:16]", "value")
+                return control("text", f"({value} or '')[:16]", "value", " if value else {'cancel': true}")
             return reads(site, "sensor", name, value) | {"device_class": "timestamp"}
         case "celsius":
             return reads(site, "sensor", name, value) | {"unit_of_measurement": "°C"}  # a setting, not a reading

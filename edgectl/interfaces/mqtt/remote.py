@@ -12,7 +12,7 @@ from msgspec import Meta
 from edgectl.base.errors import InputError
 from edgectl.base.messages import checked, decode_object
 from edgectl.base.pacing import Quota
-from edgectl.base.topics import COMMAND_LINE_ID, level, topic
+from edgectl.base.topics import COMMAND_LINE_ID, HOME_ASSISTANT_ID, level, topic
 from edgectl.core.policy import Handler
 from edgectl.devices.transports.mqtt.link import MAX_PAYLOAD_BYTES, MqttLink
 from edgectl.interfaces.actions import Actions, Answer
@@ -105,7 +105,7 @@ class Remote:
             self._log(logging.INFO, "%s was taken", leaf)
         except (InputError, BadKey) as refusal:
             error = str(refusal)[:500]
-            if is_signal:  # its sender may not be listening
+            if is_signal or message_id is None or str(message_id).startswith(HOME_ASSISTANT_ID):  # may not be listening
                 self._log(logging.WARNING, "%s was refused: %r", leaf, error)
         except Exception:  # no message may take the answer, or the daemon, down with it
             self._log(logging.ERROR, "%s failed", leaf)
