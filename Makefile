@@ -1,9 +1,10 @@
 PYTHON ?= python3
+HOME_ASSISTANT_PYTHON ?= python3.14
 MATERIAL ?= ../shared
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test test-slow lint bench campaign campaign-2s campaign-10s households ocpp-judge
+.PHONY: demo test test-slow lint bench campaign campaign-2s campaign-10s households ocpp-judge home-assistant-judge
 
 demo: .venv/installed
 	$(BIN)/edgectl demo
@@ -41,6 +42,20 @@ households: .venv/installed
 ocpp-judge: .venv/installed-dev
 	npm install --prefix build/ocpp-judge --no-save --no-package-lock --ignore-scripts --no-audit --no-fund ocpp-rpc@2.2.1
 	NODE_PATH=$(CURDIR)/build/ocpp-judge/node_modules $(BIN)/pytest tests/ocpp/strict.py
+
+# docs/home-assistant.md says what it judges. Home Assistant can scan networks, so it gets one with nothing but loopback.
+# Its HTTP client does not start without a route for multicast.
+home-assistant-judge: .venv/installed-dev .venv-home-assistant/installed
+	unshare --net --map-user=10001 --map-group=10001 --keep-caps sh -c 'ip link set lo up && ip route add 224.0.0.0/4 dev lo \
+		&& $(BIN)/pytest tests/home_assistant/judge.py'
+
+# A scratch environment, with all that Home Assistant would fetch at its first start.
+.venv-home-assistant/installed: tests/home_assistant/requirements.py
+	$(HOME_ASSISTANT_PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile homeassistant==2026.12.2
+	$(@D)/bin/python -P $< > $(@D)/requirements.txt
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -r $(@D)/requirements.txt
+	touch $@
 
 # A scratch environment: EMHASS is a peer to time, never a dependency.
 .venv-emhass/installed:
