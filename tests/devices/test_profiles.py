@@ -182,6 +182,17 @@ def test_other_models_are_read_and_their_proven_modes_need_no_opt_in(model, can,
     on_rig(site, scenario, with_model(model), load_kw=3, pv_kw=1)
 
 
+@pytest.mark.parametrize("profile", ["solaredge", "sma", "sungrow", "fronius", "deye"])
+def test_a_hold_lets_pv_supply_the_house_and_charge(profile):
+    hybrid = device(profile)
+
+    async def scenario(rig):
+        snapshot = await rig.run(battery_order(rig.site, "hold", 0))
+        assert (snapshot.batteries["battery"].power_kw, snapshot.meter.power_kw) == approx((3, 0), abs=0.06)
+
+    on_rig(make_site(grid=hybrid, pv=[ROOF | hybrid], battery=[BATTERY | hybrid]), scenario, load_kw=1, pv_kw=4)
+
+
 def test_a_sunny_island_is_forced_released_and_recognised():
     island = device("sma-sunny-island")
 

@@ -108,6 +108,16 @@ def test_the_700_series_of_an_sma_gets_only_the_percentage():
     assert [words for _, words in unit.writes] == [[25], [100]] and snapshot.generators["roof"].power_kw == 0
 
 
+def test_model_704_gets_its_set_point_for_afterwards_too_and_promises_no_timer():
+    unit = Registers(sunspec("Any", model(701, 153), model(704, 65), model(713, 7, {4: 50})))
+    unit.drive("sunspec-700", {"battery": BATTERY}, [told("follow", -2)], allow_uncertain=True)
+    controls = 40002 + 68 + 155
+    assert [unit.words[3][controls + offset] for offset in (22, 25, 27)] == [1, 2000, 2000]
+    device = {"profile": "sunspec-700", "url": "tcp://127.0.0.1", "allow_uncertain": True}
+    site = make_site(battery=[BATTERY | {"device": device}])
+    assert "no timer" in " ".join(site.battery[0].warnings(site))
+
+
 def test_a_heidelberg_that_refuses_a_read_of_258_gets_its_current_and_is_unlocked():
     def refusal(address, count):
         return 3 if address <= 258 < address + count else 0
