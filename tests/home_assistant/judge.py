@@ -8,6 +8,7 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
 
@@ -32,7 +33,7 @@ from edgectl.site.reader import read_site, to_site
 from hil.broker import Broker
 from tests.feeds.services import DAY, HOUR, Service, iso
 from tests.home_assistant.real import URL, RealHomeAssistant
-from tests.homes import BATTERY, CAR, ROOF, ROOM, make_site, wait_for
+from tests.homes import BATTERY, CAR, ROOF, ROOM, edgectl, make_site, wait_for
 
 HOUR_S = int(time.time()) // HOUR * HOUR
 MIDNIGHT_S = HOUR_S // DAY * DAY
@@ -44,6 +45,7 @@ def device(entity, **keys):
 
 
 METER = device("sensor.grid_power")
+BOILER = {"name": "boiler", "kind": "switched", "power_kw": 2, "energy_kwh": 0, "device": device("switch.boiler")}
 STORAGE = device("sensor.battery_power", invert=True, soc={"entity": "sensor.battery_level"})
 STORAGE["command"] = [
     {"does": ["hold", "charge"], "entity": "script.battery_timer", "reverts": True},
@@ -193,6 +195,24 @@ def test_the_manuals_script_ends_a_command_that_is_not_renewed(home, monkeypatch
     wait_for(lambda: [one["state"] for one in home.rest(past)[0]][-2:] == ["Stop", "Self use"])
 
 
+def test_probe_prints_a_site_and_names_a_wrong_token(home, tmp_path):
+    def probe(token_file):
+        return edgectl("probe", URL, "--profile", "home-assistant", "--token-file", token_file)
+
+    assert tomllib.loads(probe(home.table["token_file"]).stdout)["grid"]["device"] == METER
+    (tmp_path / "wrong").write_text("wrong")
+    assert "refuses the token" in probe(tmp_path / "wrong").stderr
+
+
+def test_commissioning_passes(home, tmp_path):
+    tables = {"grid": {"device": METER}, "battery": [BATTERY | {"device": STORAGE}], "load": [BOILER]}
+    document = {"site": {"timezone": "UTC"}, "tariff": {"buy": 0.3}, "home_assistant": home.table} | tables
+    (site := tmp_path / "site.toml").write_text(tomli_w.dumps(document | {"control": {"period_seconds": 1}}))
+    done = edgectl("commission", site, "--state-dir", tmp_path, "--settle-seconds", "1", "--json")
+    passed = {trial["trial"] for trial in json.loads(done.stdout)["trials"] if trial["verdict"] == "passed"}
+    assert passed >= {"charge", "release", "switch", "sign"}, done.stdout
+
+
 def test_its_integrations_give_prices_and_a_pv_forecast(home, tmp_path):
     async def fetch():
         feeds.poll(time.time())
@@ -214,7 +234,6 @@ class Daemon:
     def __init__(self, home, folder, port):
         wallbox = device("input_boolean.charging", command=[{"does": ["current"], "entity": "number.wallbox_current"}])
         wallbox |= {"soc": {"entity": "sensor.battery_level"}, "plugged": {"entity": "input_boolean.online"}}
-        boiler = {"name": "boiler", "kind": "switched", "power_kw": 2, "energy_kwh": 0}
         self.folder, self.state_dir, self.process = folder, folder / "state", None
         self.document = {
             "site": {"timezone": "Europe/Vienna"},
@@ -227,7 +246,7 @@ class Daemon:
             "pv": [ROOF | {"device": device("sensor.pv_power")}],
             "battery": [BATTERY | {"device": STORAGE}],
             "load": [
-                boiler | {"device": device("switch.boiler")},
+                BOILER,
                 CAR | {"power_kw": 11, "phase_count": 3, "window": "18:00-07:00", "device": wallbox},
                 ROOM | {"device": device("input_boolean.heating"), "sensor": {"entity": "sensor.hall"}},
             ],
@@ -347,8 +366,8 @@ def test_a_trip_is_asked_for_flagged_when_it_cannot_be_met_and_cancelled(home, d
     turn(home, "text.car_departure", in_hours(1))
     turn(home, "number.car_trip_target", 100)
     shows(home, "binary_sensor.deadline_at_risk", "on")
-    (risk,) = home.rest(f"/api/states/{ours('binary_sensor.deadline_at_risk')}")["attributes"]["at_risk"]
-    assert risk["load"] == "car"
+    at_risk = home.rest(f"/api/states/{ours('binary_sensor.deadline_at_risk')}")["attributes"]["at_risk"]
+    assert {risk["load"] for risk in at_risk} == {"car"}
     wait_for(lambda: (home.state("input_boolean.charging"), home.state("number.wallbox_current")) == ("on", "16.0"))
     home.call("set_value", ours("text.car_departure"), value="")
     shows(home, "number.car_trip_target", 70)
