@@ -176,6 +176,11 @@ def test_a_car_is_asked_for_an_hour_into_its_window_and_not_once_it_has_left_cha
     assert rig.run(120) == []
 
 
+def test_a_car_on_pv_only_has_no_deadline_to_be_plugged_in_for(rig):
+    rig.more = {"loads": {"car": {"plugged": False, "due": rig.stamp(14), "remaining_kwh": 9, "pv_only": True}}}
+    assert rig.run(130) == []
+
+
 def test_a_car_that_never_came_is_not_said_to_be_plugged_in(rig):
     car = {"plugged": False, "due": rig.stamp(14), "remaining_kwh": 9}
     rig.more = {"loads": {"car": car}, "at_risk": [{"load": "car", "due": car["due"], "cause": "unplugged"}]}
@@ -194,6 +199,20 @@ def test_a_deadline_at_risk_is_followed_by_its_outcome(rig, is_missed, last):
     assert rig.run(120) == ["heater may not be ready by 19:00"]
     rig.more = {"missed": [task] if is_missed else []}
     assert rig.run(14 * 60) == [last]
+
+
+def test_a_dry_run_keeps_no_deadline(rig):
+    task = {"load": "heater", "due": rig.stamp(2), "missing_kwh": 1.26}
+    rig.more = {"at_risk": [task | {"cause": "time"}], "missed": [task | {"due": rig.stamp(0)}], "dry_run": True}
+    assert rig.run(30) == []
+
+
+def test_a_late_car_that_leaves_is_not_said_to_be_in_time(rig):
+    car, risk = {"plugged": True, "due": rig.stamp(30), "remaining_kwh": 9}, {"load": "car", "missing_kwh": 2}
+    rig.more = {"loads": {"car": car}, "at_risk": [risk | {"due": car["due"], "cause": "time"}]}
+    assert rig.run(10) == [f"car may not be ready by {car['due'][:10]} 23:00"]
+    rig.more = {"loads": {"car": car | {"plugged": False}}}
+    assert rig.run(30) == []
 
 
 def test_missing_prices_are_one_message_and_a_feeds_hiccup_is_none(rig):

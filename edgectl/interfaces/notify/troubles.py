@@ -6,8 +6,9 @@ from typing import Any
 
 import msgspec
 
-from edgectl.base.clock import HOUR_S
+from edgectl.base.clock import DAY_S, HOUR_S
 from edgectl.core.home import Home
+from edgectl.core.state import WHOLE_SITE
 from edgectl.interfaces.owner_texts import text
 from edgectl.site.notify import About
 
@@ -42,6 +43,7 @@ class Troubles:
     def __init__(self, home: Home) -> None:
         self._home = home
         self._charged_for: dict[str, str] = {}  # the departure for which each car was seen charged
+        self._given_up: dict[str, tuple[float, bool]] = {}  # by a deadline's key, with its time
 
     def find(self, status: dict[str, Any], *, is_price_estimated: bool) -> Findings:
         found = Findings()
@@ -76,29 +78,53 @@ class Troubles:
         return generator in roofs and self._home.expected.get("pv_kw", 0) < _SUNNY_SHARE * sum(roofs.values())
 
     def _deadlines(self, found: Findings, status: dict[str, Any]) -> None:
+        """A dry run keeps no deadline, and a car that has left is not suddenly in time."""
+        for name, load in status["loads"].items():
+            if load.get("plugged") is False and load.get("due"):
+                found.obsolete.add(_key("deadline", {"load": name, "due": load["due"]}))
         for risk in status.get("at_risk", ()):
-            if risk["cause"] != "unplugged":
+            if risk["cause"] == "unplugged" or status.get("dry_run") or self._is_given_up(risk, status):
+                found.obsolete.add(_key("deadline", risk))
+            else:
                 found.present[_key("deadline", risk)] = self._shortfall("deadline", risk, _RISK_WAIT_S)
         for miss in status.get("missed", ()):
             found.obsolete.add(_key("deadline", miss))
-            if self._home.now_s - _seconds(miss["due"]) < _MISS_IS_NEWS_S:
+            is_news = self._home.now_s - _seconds(miss["due"]) < _MISS_IS_NEWS_S
+            if is_news and not (status.get("dry_run") or self._is_given_up(miss, status)):
                 found.present[_key("missed", miss)] = self._shortfall("missed", miss, 0)
+
+    def _is_given_up(self, task: dict[str, Any], status: dict[str, Any]) -> bool:
+        """True for a regular task of a load that the owner has paused until a date beyond it."""
+        key, due_s, now_s = _key("deadline", task), _seconds(task["due"]), self._home.now_s
+        pauses = filter(None, (self._home.state.overrides.get(name) for name in (task["load"], WHOLE_SITE)))
+        is_paused = any(one.action == "pause" and one.is_dated and one.from_s < due_s <= one.until_s for one in pauses)
+        request = status["loads"].get(task["load"], {}).get("request")
+        if due_s > now_s:  # its miss is judged by what held before
+            self._given_up[key] = (due_s, is_paused and not (request and request["by"] == task["due"]))
+            self._given_up = {one: x for one, x in self._given_up.items() if x[0] > now_s - _MISS_IS_NEWS_S}
+        return self._given_up.get(key, (due_s, is_paused))[1]
 
     def _shortfall(self, key: str, task: dict[str, Any], wait_s: float) -> Trouble:
         kwh = f"{task['missing_kwh']:.1f}".replace(".", text(self._home.site.site.language, "notify.decimal_mark"))
-        return self._trouble("deadline", key, task["load"], wait_s, time=task["due"][11:16], kwh=kwh)
+        return self._trouble("deadline", key, task["load"], wait_s, time=self._time(task["due"]), kwh=kwh)
+
+    def _time(self, due: str) -> str:
+        """A request may be due in a week."""
+        return due[11:16] if _seconds(due) - self._home.now_s < DAY_S else due[:16].replace("T", " ")
 
     def _cars(self, found: Findings, status: dict[str, Any]) -> None:
-        at_risk = {risk["load"] for risk in status.get("at_risk", ()) if risk["cause"] == "unplugged"}
+        at_risk = {risk["load"]: risk["due"] for risk in status.get("at_risk", ()) if risk["cause"] == "unplugged"}
         for name, load in status["loads"].items():
             key, due = f"car {name}", load.get("due")
+            has_deadline = due and (load.get("request") or not load.get("pv_only"))
             if load.get("plugged") is None:
                 found.unknown.add(key)
             elif load["plugged"]:
                 self._charged_for[name] = "" if load.get("remaining_kwh") else due
-            elif due and due != self._charged_for.get(name) and (name in at_risk or self._is_expected(name, load)):
-                wait_s = _RISK_WAIT_S if name in at_risk else _UNPLUGGED_WAIT_S
-                found.present[key] = self._trouble("car", "car", name, wait_s, time=due[11:16])
+            elif name in at_risk:
+                found.present[key] = self._trouble("car", "car", name, _RISK_WAIT_S, time=self._time(at_risk[name]))
+            elif has_deadline and due != self._charged_for.get(name) and self._is_expected(name, load):
+                found.present[key] = self._trouble("car", "car", name, _UNPLUGGED_WAIT_S, time=self._time(due))
             else:
                 found.obsolete.add(key)
 
