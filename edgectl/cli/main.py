@@ -22,7 +22,7 @@ _JOBS = {
         *("probe", "init", "check", "commission", "schema"),
         *("seed", "run", "password", "status", "why", "settings", "remote", "release"),
     ),
-    "Look after it": ("notify",),
+    "Look after it": ("backup", "restore", "notify", "bundle"),
     "Plan and test": ("plan", "backtest", "hil", "serve"),
     "Decide what to buy": ("size storage", "size loads", "size invest"),
     "Keep a feeder within its voltage limit": ("feeder flow", "feeder threshold", "feeder signal", "feeder study"),

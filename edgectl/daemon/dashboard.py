@@ -18,14 +18,20 @@ _RETRY_S = 60
 log = logging.getLogger(__name__)
 
 
-def offer_code(web: Web, state_dir: Path) -> None:
-    """Logs a one-time code if the owner has no way to sign in yet."""
+def needs_code(web: Web, state_dir: Path) -> bool:
+    """True if the owner has no way to sign in yet."""
     from edgectl.interfaces.web import credentials
     from edgectl.interfaces.web.access import INGRESS_VARIABLE, TOKEN_VARIABLE
 
     if web.token_file or os.environ.get(TOKEN_VARIABLE) or os.environ.get(INGRESS_VARIABLE):
-        return
-    if not (credentials.has_password(state_dir) or credentials.has_code(state_dir)):
+        return False
+    return not (credentials.has_password(state_dir) or credentials.has_code(state_dir))
+
+
+def offer_code(web: Web, state_dir: Path) -> None:
+    from edgectl.interfaces.web import credentials
+
+    if needs_code(web, state_dir):
         try:
             log.info("the page's one-time code is %s", credentials.new_code(state_dir))
         except InputError as error:

@@ -3,7 +3,7 @@
 import asyncio
 import logging
 from collections.abc import Awaitable, Callable
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -17,6 +17,7 @@ from edgectl.daemon.systemd import keeping_alive, notify
 from edgectl.daemon.time.bench_clock import BenchClock
 from edgectl.daemon.time.clock import Clock
 from edgectl.interfaces.settings import Settings
+from edgectl.interfaces.upkeep import Upkeep, remove_left_over
 from edgectl.site.changes import Document
 from edgectl.site.layers import Layers
 from edgectl.site.reader import BadKey
@@ -39,6 +40,7 @@ class Runner:
         self._path, self.state_dir, self._clock, self._dry_run, self._listen = path, state_dir, clock, dry_run, listen
         self._set_up = Web(listen=listen or SET_UP_LISTEN)
         self._assembly = Assembly(path, state_dir, "start", clock.now_s, listen)
+        remove_left_over(state_dir)
         self._daemon: Daemon | None = None
         self.present = Present(Settings(self))
         self._dashboard = DashboardKeeper(self.present, state_dir)
@@ -56,13 +58,20 @@ class Runner:
         flags = {"control.dry_run": self._dry_run, "web.listen": self._listen}
         return {path: value for path, value in flags.items() if value}
 
+    @cached_property
+    def upkeep(self) -> Upkeep:
+        from edgectl.daemon.upkeep.running import RunningUpkeep
+
+        return RunningUpkeep(self.present.settings, self.status)
+
     def document(self) -> Document:
         return self.revisions.layers.document or {"web": {"listen": self._set_up.listen}}
 
     def status(self) -> dict[str, Any]:
         if self.present.actions:
             return self.present.status()
-        return {"needs_setup": True, "listen": self._set_up.listen, "fault": self.revisions.fault or None}
+        fault = self.revisions.fault or self._dashboard.fault
+        return {"needs_setup": True, "listen": self._set_up.listen, "fault": fault}
 
     async def run(self) -> None:
         clock = self._clock

@@ -4,7 +4,7 @@ import asyncio
 import signal
 from pathlib import Path
 
-from edgectl.daemon import heap, in_force
+from edgectl.daemon import heap, in_force, recent_log
 from edgectl.daemon.assembly import end_trials
 from edgectl.daemon.runner import Runner
 from edgectl.daemon.time.bench_clock import BenchClock
@@ -21,6 +21,7 @@ async def serve(
 ) -> None:
     """Runs until SIGTERM or SIGINT. `listen` takes the place of the site's web.listen."""
     heap.keep_small()
+    recent_log.keep()
     site = in_force.read(path, state_dir).revisions.layers.site  # a bad site file is refused before anything is made
     if site and read_record(state_dir)[0].unreleased and not dry_run:
         await end_trials(site, state_dir)

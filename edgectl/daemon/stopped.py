@@ -12,6 +12,7 @@ from edgectl.daemon import in_force
 from edgectl.daemon.store import Store
 from edgectl.daemon.try_out import try_out
 from edgectl.interfaces.settings import Settings
+from edgectl.interfaces.upkeep import Upkeep
 from edgectl.site.changes import Document
 from edgectl.site.layers import Layers
 from edgectl.site.revisions import Use
@@ -24,6 +25,10 @@ class _NoDaemon:
     def __init__(self, state_dir: Path, use: Use) -> None:
         self.state_dir, self.revisions = state_dir, in_force.read(None, state_dir, use).revisions
         self.forced: dict[str, Any] = {}
+
+    @property
+    def upkeep(self) -> Upkeep:
+        raise InputError("no daemon is running.")
 
     def document(self) -> Document:
         return self.revisions.layers.document
@@ -53,6 +58,11 @@ def settings_to_change(state_dir: Path) -> Iterator[Settings]:
         yield Settings(_NoDaemon(state_dir, "edit"))
     finally:
         store.close()
-        if os.geteuid() == 0:  # under sudo, the service must still be able to use its files
-            for path in state_dir.rglob("*"):
-                os.chown(path, state_dir.stat().st_uid, state_dir.stat().st_gid, follow_symlinks=False)
+        give_back(state_dir)
+
+
+def give_back(state_dir: Path) -> None:
+    """Under sudo, the service must still be able to use its files."""
+    for path in state_dir.rglob("*") if os.geteuid() == 0 else ():
+        with contextlib.suppress(FileNotFoundError):
+            os.chown(path, state_dir.stat().st_uid, state_dir.stat().st_gid, follow_symlinks=False)

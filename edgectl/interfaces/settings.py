@@ -5,12 +5,13 @@ import contextlib
 import logging
 from collections.abc import Awaitable, Callable, Iterator
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import msgspec
 import tomli_w
 
 from edgectl.base.errors import InputError
+from edgectl.interfaces.upkeep import Upkeep
 from edgectl.site import entered_secrets, patch
 from edgectl.site.changes import Document, applied, differences, still_standing
 from edgectl.site.consistency import warnings
@@ -20,6 +21,7 @@ from edgectl.site.revisions import BY_DAEMON, Revisions
 from edgectl.site.schema import Site
 
 Guard = Callable[[Site], None]  # a door's own check, which raises BadKey
+_Result = TypeVar("_Result")
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +42,9 @@ class Host(Protocol):
     @property
     def forced(self) -> dict[str, Any]:
         """The values that flags of the daemon set, whatever the site says. By path."""
+
+    @property
+    def upkeep(self) -> Upkeep: ...
 
     def document(self) -> Document:
         """The configuration in force. With no site, it has the page's address."""
@@ -72,6 +77,10 @@ class Settings:
     @property
     def forced(self) -> dict[str, Any]:
         return self._host.forced
+
+    @property
+    def upkeep(self) -> Upkeep:
+        return self._host.upkeep
 
     def document(self) -> Document:
         """The whole configuration in force. It names the files of secrets, and holds none."""
@@ -123,7 +132,7 @@ class Settings:
         if not may_name_files:
             self._need_current(revision)
             entered_secrets.check_files(document, self.document())
-        return await _to_its_end(self._save(document, revision, by, "", guard))
+        return await to_its_end(self._save(document, revision, by, "", guard))
 
     async def undo(self, number: int, *, by: str, guard: Guard | None = None, may_name_files: bool = False) -> int:
         """Takes back what one revision changed, as a new revision. Later changes to other keys stay."""
@@ -141,7 +150,7 @@ class Settings:
         if not may_name_files:
             entered_secrets.check_files(document, now, self._before(number))
         try:
-            return await _to_its_end(self._save(document, self.number, by, f"undoes revision {number}", guard))
+            return await to_its_end(self._save(document, self.number, by, f"undoes revision {number}", guard))
         except BadKey as error:
             raise patch.by_name(error, document) from None
 
@@ -212,7 +221,7 @@ class Settings:
         return layers
 
 
-async def _to_its_end(work: Awaitable[int]) -> int:
+async def to_its_end(work: Awaitable[_Result]) -> _Result:
     """A client that goes away must not leave a change half made."""
     task = asyncio.ensure_future(work)
     task.add_done_callback(lambda done: done.cancelled() or done.exception())

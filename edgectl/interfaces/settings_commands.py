@@ -1,4 +1,4 @@
-"""Carries out what `edgectl settings` asks for, in the daemon or with none."""
+"""Carries out what `edgectl settings`, `restore` and `bundle` ask for, in the daemon or with none."""
 
 import copy
 import os
@@ -16,10 +16,11 @@ BY = "command line"
 
 
 class Command(msgspec.Struct, forbid_unknown_fields=True):
-    verb: Literal["set", "undo", "history", "export"]
+    verb: Literal["set", "undo", "history", "export", "restore", "bundle"]
     values: list[tuple[str, Any]] = []  # each with its dotted path
     revision: int | None = None  # to undo
     folder: str = "/"  # from which a relative path is meant
+    file: str = ""  # to restore, in the state folder
 
 
 async def answer(settings: Settings, line: bytes) -> dict[str, Any]:
@@ -31,6 +32,10 @@ async def answer(settings: Settings, line: bytes) -> dict[str, Any]:
         return {"revisions": settings.history()}
     if command.verb == "export":
         return {"revision": settings.number, "toml": settings.export()}
+    if command.verb == "restore":
+        return await settings.upkeep.restore(settings.state_dir / command.file, by=BY, may_name_files=True)
+    if command.verb == "bundle":
+        return {"bundle": (await settings.upkeep.bundle()).decode()}
     before, document = settings.number, copy.deepcopy(settings.document())
     try:
         if command.verb == "undo":

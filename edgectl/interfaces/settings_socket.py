@@ -1,4 +1,4 @@
-"""A Unix socket in the state folder, through which `edgectl settings` and `edgectl remote` reach the running daemon.
+"""A Unix socket in the state folder, through which `edgectl settings`, `remote` and others reach the running daemon.
 
 One line of JSON each way. Only root and the daemon's own user can connect.
 """
@@ -40,7 +40,7 @@ async def taking_commands(settings: Settings, actions: Callable[[], Actions]) ->
             try:
                 line = await asyncio.wait_for(reader.readline(), _PATIENCE_S)
                 reply = steer(actions(), line) if line.startswith(_STEERING) else await answer(settings, line)
-            except InputError as error:
+            except (InputError, RunError) as error:
                 reply = {"error": str(error)}
             except ValueError:
                 reply = {"error": f"it is larger than {_MOST_BYTES} bytes. Send it in parts."}

@@ -22,7 +22,7 @@ from edgectl.site.settings_file import SECRETS_FOLDER
 _LONGEST_SECRET = 16384  # a chain of certificates
 _MOST_SECRETS = 64  # in one change
 _MOST_DEPTH = 8
-_ENTERED = "entered-"
+ENTERED = "entered-"
 _ADDRESS_KEYS = ("url", "provider", "profile", "fingerprint", "ca_file")  # they decide who gets a secret
 _AGAIN = "the stored one is not sent to a new address. Enter it again"
 
@@ -34,12 +34,12 @@ def folder_in(state_dir: Path) -> Path:
     return state_dir.resolve() / SECRETS_FOLDER
 
 
-def _write_secret(path: Path, text: str) -> None:
+def write_secret(path: Path, content: bytes) -> None:
     try:
         path.parent.mkdir(0o700, exist_ok=True)
         with replacing(path) as draft:
             draft.touch(0o600)
-            draft.write_text(text, encoding="utf-8")
+            draft.write_bytes(content)
     except OSError as error:
         raise InputError(f"{path.parent}: a secret cannot be stored there ({error.strerror}).") from None
 
@@ -54,8 +54,8 @@ def stored(part: Any, state_dir: Path, is_needed: Callable[[str], bool]) -> Iter
     try:
         for path, table in _tables(part):
             for key in [key for key in table if _is_entered(table, key)]:
-                files.append(folder_in(state_dir) / f"{_ENTERED}{secrets.token_hex(8)}")
-                _write_secret(files[-1], _text_of(table[key], _joined(path, key)))
+                files.append(folder_in(state_dir) / f"{ENTERED}{secrets.token_hex(8)}")
+                write_secret(files[-1], _text_of(table[key], _joined(path, key)).encode())
                 table[key] = str(files[-1])
         yield part
     finally:
@@ -66,7 +66,7 @@ def stored(part: Any, state_dir: Path, is_needed: Callable[[str], bool]) -> Iter
 
 def remove_unneeded(state_dir: Path, is_needed: Callable[[str], bool]) -> None:
     with contextlib.suppress(OSError):
-        for file in folder_in(state_dir).glob(f"{_ENTERED}*"):
+        for file in folder_in(state_dir).glob(f"{ENTERED}*"):
             if not is_needed(file.name):
                 file.unlink()
 

@@ -144,6 +144,19 @@ class Store:
     def _next_salvaged(self) -> Iterator[Record]:
         return chain.from_iterable(islice(self._unsalvaged, _SALVAGED_PAGES))
 
+    def fit_successor(self, path: Path, state: State) -> None:
+        """Writes the state into another database as our next save, so that no copy of ours counts as newer."""
+        with contextlib.closing(sqlite3.connect(path)) as db:
+            database.prepare(db, path)
+            database.write(db, database.encode(Saved(self._serial + 1, state)), (), {})
+
+    def replace_with(self, path: Path, state: State) -> None:
+        """Takes the database that `fit_successor` has prepared with this state."""
+        self._disconnect()  # which merges and deletes the log
+        wal_of(self._path).unlink(missing_ok=True)
+        path.replace(self._path)
+        self.state, self._serial, self._not_backed_up, self._backup_due = state, self._serial + 1, None, 1
+
     def close(self) -> None:
         deadline_s = time.monotonic() + _LAST_SALVAGE_S
         self._copy(chain.from_iterable(takewhile(lambda _: time.monotonic() < deadline_s, self._unsalvaged)))

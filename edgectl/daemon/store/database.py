@@ -93,11 +93,8 @@ def check_version(db: sqlite3.Connection, path: Path) -> None:
         raise InputError(f"{path}: a newer edgectl wrote it (format {version}). Upgrade edgectl.")
 
 
-def prepare(db: sqlite3.Connection, path: Path) -> Saved:
-    """Sets up a new connection and checks the whole file. Returns the state in it."""
-    db.text_factory = bytes  # so that a garbled name spoils one row, not the query
-    # No -shm file then: it cannot be made on a full disk, and the kernel would write it to the card after each save.
-    db.execute("PRAGMA locking_mode = EXCLUSIVE")
+def check_content(db: sqlite3.Connection, path: Path) -> Saved:
+    """Checks the whole file, and returns the state in it."""
     check_version(db, path)
     if db.execute("PRAGMA integrity_check(1)").fetchall() != [(b"ok",)]:  # quick_check misses rows out of order
         raise DamageError("a page is corrupt")
@@ -106,6 +103,15 @@ def prepare(db: sqlite3.Connection, path: Path) -> Saved:
     saved = decode(rows[0][1]) if rows else Saved(0, State())
     if not saved or [name for name, _ in rows] not in ([], [b"control"]):
         raise DamageError("the state cannot be decoded")
+    return saved
+
+
+def prepare(db: sqlite3.Connection, path: Path) -> Saved:
+    """Sets up a new connection and checks the whole file. Returns the state in it."""
+    db.text_factory = bytes  # so that a garbled name spoils one row, not the query
+    # No -shm file then: it cannot be made on a full disk, and the kernel would write it to the card after each save.
+    db.execute("PRAGMA locking_mode = EXCLUSIVE")
+    saved = check_content(db, path)
     db.execute("PRAGMA journal_mode = WAL")
     db.execute("PRAGMA synchronous = FULL")  # a start that is forgotten in a power cut is run twice
     db.execute("PRAGMA wal_autocheckpoint = 250")  # a short log is soon reused, and growing it costs journal writes

@@ -36,14 +36,14 @@ def reading(folder: Path) -> Iterator[Stored]:
     """Takes no lock and changes nothing."""
     path = folder / FILE_NAME
     try:
-        with contextlib.closing(copy_of(folder)) as db:
+        with contextlib.closing(in_memory(pages_of(folder))) as db:
             database.check_version(db, path)
             yield Stored(read_state(folder), Journal(partial(entries.read, db)), db)
     except (sqlite3.Error, UnicodeError) as error:
         raise RunError(f"{path} is damaged ({error}). Start the daemon, which recovers what is left.") from None
 
 
-def copy_of(folder: Path) -> sqlite3.Connection:
+def pages_of(folder: Path) -> bytearray:
     """The database with every finished save. Raises sqlite3.Error if it is none."""
     path = folder / FILE_NAME
     try:
@@ -56,6 +56,10 @@ def copy_of(folder: Path) -> sqlite3.Connection:
     except OSError as error:
         raise RunError(f"{path} cannot be read ({error.strerror}).") from None
     pages[18:20] = b"\1\1"  # no WAL mode, which a database in memory cannot have
+    return pages
+
+
+def in_memory(pages: bytearray) -> sqlite3.Connection:
     db = sqlite3.connect(":memory:")
     db.deserialize(pages)
     db.text_factory = bytes

@@ -21,6 +21,7 @@ MOST_BODY_BYTES = 4096
 PARTS: dict[str, str] = {
     "settings": "edgectl.interfaces.web.settings",
     "setup": "edgectl.interfaces.web.setup",
+    "upkeep": "edgectl.interfaces.web.upkeep",
     "why": "edgectl.interfaces.web.why",
 }
 

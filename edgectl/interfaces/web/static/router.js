@@ -20,7 +20,7 @@ byId("menu").append(
 
 function wanted(status) {
   const [name, ...rest] = location.hash.slice(1).split("/");
-  const isThere = Object.hasOwn(VIEWS, name) && (!status.page.needs_setup || !VIEWS[name].icon);
+  const isThere = Object.hasOwn(VIEWS, name) && (!status.page.needs_setup || !VIEWS[name].icon || VIEWS[name].beforeSetup);
   if (isThere) return [name, rest.join("/")];
   return [status.page.needs_setup ? "setup" : "home", ""];
 }

@@ -94,5 +94,7 @@ export async function show() {
     fill();
   });
   await fill();
-  return screen({ title: t("setup.place.title"), intro: t("setup.place.intro"), next: [t("setup.next"), next] }, country, rest);
+  const restore = html("p", {}, html("a", { href: "#upkeep" }, t("upkeep.restore.offer")));
+  const frame = { title: t("setup.place.title"), intro: t("setup.place.intro"), next: [t("setup.next"), next] };
+  return screen(frame, country, rest, restore);
 }
