@@ -1,53 +1,11 @@
-"""install.sh in a scratch root. Whatever would reach the machine or the network has a stand-in."""
+"""The installer's decisions, with a stand-in for edgectl too."""
 
 import os
 import stat
-import subprocess
-from pathlib import Path
 
 import pytest
 
-SYSTEMD = Path(__file__).parents[2] / "systemd"
-
-# Each is logged to $FAKE/calls. Files in $FAKE are the machine's users, groups and faults.
-STAND_INS = {
-    "systemctl": 'case $1 in is-active) [ -e "$FAKE/active" ];; restart) [ ! -e "$FAKE/no-start" ];; esac',
-    "useradd": 'touch "$FAKE/passwd-edgectl"',
-    "usermod": "",
-    "chgrp": "",
-    "sync": "",
-    "getent": '[ -e "$FAKE/$1-$2" ]',
-    "runuser": 'shift 3; exec "$@"',
-    "python3": '[ "$2" != venv ] || { mkdir "$3/bin"; cp "$FAKE/bin/python" "$3/bin"; }',
-    "python": '[ ! -e "$FAKE/no-pip" ] && cp "$FAKE/bin/edgectl" "$(dirname "$0")"',
-    "edgectl": '[ ! -e "$FAKE/no-run" ] && { [ "$1" != check ] || grep -q good "$2"; }',
-}
-
-
-class Machine:
-    def __init__(self, folder):
-        self.root, self.fake = folder / "scratch root", folder / "fake"
-        self.site, self.prefix = self.root / "etc/edgectl/site.toml", self.root / "opt/edgectl"
-        (self.fake / "bin").mkdir(parents=True)
-        for name, body in STAND_INS.items():
-            (self.fake / "bin" / name).write_text(f'#!/bin/sh\necho "{name} $*" >> "$FAKE/calls"\n{body}\n')
-            (self.fake / "bin" / name).chmod(0o755)
-        self.has("group-dialout")
-
-    def has(self, fact):
-        (self.fake / fact).touch()
-
-    def install(self):
-        (self.fake / "calls").write_text("")
-        env = {"PATH": f"{self.fake}/bin:{os.defpath}", "DESTDIR": str(self.root), "FAKE": str(self.fake)}
-        return subprocess.run([SYSTEMD / "install.sh"], env=env, capture_output=True, text=True, umask=0o077)
-
-    def calls(self, name):
-        lines = (self.fake / "calls").read_text().splitlines()
-        return [line.removeprefix(f"{name} ") for line in lines if line.startswith(f"{name} ")]
-
-    def releases(self):
-        return list((self.prefix / "releases").iterdir())
+from tests.systemd.machine import SYSTEMD, Machine
 
 
 @pytest.fixture
@@ -63,12 +21,15 @@ def running(machine):
     return machine
 
 
-def test_a_first_installation_says_what_comes_next_and_starts_nothing(machine):
+def test_a_first_installation_starts_the_service(machine):
     done = machine.install()
     assert done.returncode == 0, done.stderr
-    assert "sudo edgectl init /etc/edgectl/site.toml" in done.stdout
-    assert "sudo systemctl enable --now edgectl" in done.stdout
-    assert machine.calls("systemctl") == ["is-active --quiet edgectl", "daemon-reload"]
+    assert machine.calls("systemctl") == [
+        "is-active --quiet edgectl",
+        "daemon-reload",
+        "enable --quiet edgectl",
+        "start edgectl",
+    ]
     assert (len(machine.calls("useradd")), machine.calls("usermod")) == (1, ["--append --groups dialout edgectl"])
     (pip,) = machine.calls("python")
     assert f"--only-binary=:all: -c {SYSTEMD.parent}/constraints.txt" in pip and pip.endswith("[gpio]")
@@ -87,10 +48,31 @@ def test_an_upgrade_restarts_and_keeps_the_site_file_and_the_state(running):
     running.has("group-gpio")
     old = running.releases()
     assert running.install().returncode == 0
-    assert running.calls("systemctl") == ["daemon-reload", "enable --quiet edgectl", "restart edgectl"]
+    assert running.calls("systemctl")[1:] == [
+        "stop edgectl",
+        "daemon-reload",
+        "enable --quiet edgectl",
+        "start edgectl",
+    ]
     assert (running.site.read_text(), state.read_text(), running.calls("useradd")) == ("good", "state", [])
     assert "--append --groups gpio edgectl" in running.calls("usermod")
-    assert old != running.releases() == [(running.prefix / "bin").resolve().parent]
+    assert running.current() not in old and running.releases() == {running.current(), *old}
+    assert (running.prefix / "previous/state/edgectl.db").read_text() == "state"
+
+
+def test_the_same_source_again_does_not_push_out_the_previous_release(running):
+    first = running.current()
+    assert [running.install().returncode for _ in range(2)] == [0, 0]
+    assert running.releases() == {running.current(), first}
+
+
+def test_a_rollback_needs_a_previous_release_and_a_second_one_goes_forward(running):
+    assert "no previous release" in running.roll_back().stderr
+    first, _, second = running.current(), running.install(), running.current()
+    assert (running.roll_back().returncode, running.current()) == (0, first)
+    assert (running.roll_back().returncode, running.current()) == (0, second)
+    running.site.write_text("bad")
+    assert "cannot run this home" in running.roll_back().stderr and "stop edgectl" not in running.calls("systemctl")
 
 
 @pytest.mark.parametrize("fault", ["no-pip", "no-run", "refused site file"])
@@ -99,7 +81,7 @@ def test_a_failed_upgrade_leaves_the_running_version(running, fault):
     running.site.write_text("bad" if fault == "refused site file" else "good")
     old = running.releases()
     assert running.install().returncode == 1
-    assert old == running.releases() == [(running.prefix / "bin").resolve().parent]
+    assert old == running.releases() == {running.current()}
     assert set(running.calls("systemctl")) <= {"is-active --quiet edgectl"}
 
 
@@ -115,14 +97,14 @@ def test_a_wrong_site_file_is_kept_and_not_started(machine):
     machine.site.write_text("bad")
     done = machine.install()
     assert (done.returncode, "Mend /etc/edgectl/site.toml" in done.stdout, machine.site.read_text()) == (0, True, "bad")
-    assert "restart edgectl" not in machine.calls("systemctl")
+    assert "start edgectl" not in machine.calls("systemctl")
 
 
-def test_a_service_that_does_not_start_is_reported(running):
+def test_a_release_that_does_not_start_gives_way_to_the_one_that_ran(running):
     running.has("no-start")
-    done = running.install()
-    assert (done.returncode, "journalctl" in done.stderr) == (1, True)
-    assert (running.prefix / "bin/edgectl").is_file()
+    old, done = running.current(), running.install()
+    assert (done.returncode, "previous one is running again" in done.stderr) == (1, True)
+    assert (running.releases(), running.current(), running.calls("systemctl")[-1]) == ({old}, old, "start edgectl")
 
 
 def test_it_replaces_an_environment_made_by_hand(machine):
