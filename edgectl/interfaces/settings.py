@@ -97,6 +97,7 @@ class Settings:
                 "changes": msgspec.to_builtins(one.made),
             }
             for one in reversed(self.revisions.kept)
+            if one.number or self.revisions.has_file  # revision 0 is the file
         ]
 
     def warnings(self) -> list[str]:

@@ -50,7 +50,7 @@ _QUESTIONS = [  # each is asked if the profile takes its key
 
 
 def brands() -> list[Table]:
-    """Those that can be a part of a home, in the order of their titles."""
+    """Those that can be a part of a home, in the order of their titles. Those of no brand come last."""
     found = [
         {
             "profile": name,
@@ -64,7 +64,7 @@ def brands() -> list[Table]:
         for name in built_in()
         if (parts := parts_of(profile := read_profile(name)))
     ]
-    return sorted(found, key=lambda brand: str(brand["title"]).lower())
+    return sorted(found, key=lambda brand: (str(brand["title"]).startswith(("A ", "Any")), str(brand["title"]).lower()))
 
 
 def link_of(name: str) -> str:

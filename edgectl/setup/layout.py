@@ -36,7 +36,9 @@ def _part(form: str, table: Table, answers: dict[str, str]) -> Table:
     where = {"entity": device.get("entity"), "soc": device.get("soc", {}).get("entity")}
     return {
         "form": form,
-        "name": table.get("name", ""),
+        "name": ""
+        if table.get("name") == form
+        else table.get("name", ""),  # for none, the page has one in its language
         "answers": answers,
         "device": {key: text for key, text in where.items() if text},
         "inverted": device.get("invert", form == "battery"),

@@ -45,6 +45,7 @@ class Revisions:
         self._check, self._state_dir, self._now_s = check, state_dir, now_s
         self.narrowed: Callable[[Site], Site] = lambda site: site  # to what the daemon can run of it
         self._file = patch.plain(file) if file else {}
+        self.has_file = bool(file)
         digest = hashlib.sha256(msgspec.json.encode(self._file)).hexdigest()
         stored, self.fault = settings_file.load(state_dir, keeps_damaged=use != "read")
         self._stored = stored or Stored(FORMAT_VERSION, digest, [Revision(0, [], BY_FILE)], {})

@@ -81,6 +81,7 @@ def test_with_no_site_file_the_first_saved_site_is_controlled_and_found_again(ed
         for name in ("pv", "battery", "load"):
             words += [f"{name}.{one['name']}={json.dumps(one)}" for one in document[name]]
         assert edgectl(bench, "settings", "set", *words)["revision"] == 1
+        assert [one["revision"] for one in edgectl(bench, "settings", "history")["revisions"]] == [1]
         run_to(bench, "01:32")
         assert status(bench)["loads"]["heater"]["on"]
         bench.stop_daemon(signal.SIGKILL)

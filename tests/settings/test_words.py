@@ -1,8 +1,12 @@
 """Every key of the site file has its words in German."""
 
 from edgectl.interfaces.web.files import STATIC
+from edgectl.profiles.reader import built_in, read_profile
+from edgectl.site.consistency import warnings
 from edgectl.site.json_schema import site_schema
-from tests.web.texts import catalogue
+from edgectl.site.reader import read_site
+from tests.homes import BATTERY, EXAMPLES, ROOF, make_site
+from tests.web.texts import catalogue, untranslated
 
 TEXTS = STATIC / "texts"
 SAME_IN_GERMAN = ("provider", "type")  # their choices are brands and codes
@@ -27,3 +31,14 @@ def test_each_choice_has_words():
         if isinstance(value, str) and name not in (*SAME_IN_GERMAN, "days")
     }
     assert choices and sorted(choices - catalogue(TEXTS / "settings.en.json").keys()) == []
+
+
+def test_the_warnings_on_common_homes_have_german():
+    files = [trace.with_suffix(".toml") for trace in EXAMPLES.glob("households/*.csv")]
+    found = [text for file in files for text in warnings(read_site(file))]
+    for name in (name for name in built_in() if {"battery", "generator"} <= read_profile(name).roles.keys()):
+        if read_profile(name).protocol == "modbus":
+            hybrid = {"device": {"profile": name, "url": "tcp://inverter.invalid"}}
+            tables = {"pv": [ROOF | hybrid | {"curtailable": True}], "battery": [BATTERY | hybrid]}
+            found += warnings(make_site(grid={"export_limit_kw": 1}, **tables))
+    assert len(set(found)) > 10 and untranslated(found) == [], "add them to texts/warnings.said.de.json"

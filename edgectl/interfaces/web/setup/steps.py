@@ -61,6 +61,7 @@ class Steps:
             "given_links": ["home_assistant"] if os.environ.get("SUPERVISOR_TOKEN") else [],  # to an add-on
             "broker_url": os.environ.get("EDGECTL_BROKER_URL"),
             "has_battery": bool(document.get("battery")),
+            "warnings": settings.warnings(),
             "is_dry_run": bool(document.get("control", {}).get("dry_run")),
         }
 

@@ -40,3 +40,6 @@ export function t(key, values = {}) {
 
 // A sentence that the daemon made, which is always English.
 export const said = translator(catalogues.said.flatMap(Object.entries), numbers.format(0.5)[1]);
+
+export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1).replace(/[^.?!]$/, "$&.");
+export const told = (text) => sentence(said(text));

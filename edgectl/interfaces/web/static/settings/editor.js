@@ -1,12 +1,12 @@
 // The screen on which one table or one asset is edited.
 
 import { card, html, setText } from "../dom.js";
-import { said, t } from "../texts.js";
+import { said, sentence, t } from "../texts.js";
 import { button } from "./field.js";
 import { buildForm, stepsOf } from "./form.js";
 import { entrySchema, forms, helpOf, section } from "./schema.js";
 import { Conflict, partIn, savePart, store } from "./store.js";
-import { refusalInWords, sentence, tableName } from "./words.js";
+import { refusalInWords, tableName } from "./words.js";
 
 // `part` is as in store.js, with the `kind` of a new load. `done` is called once it is saved, and `reopen` after a conflict.
 export function editor(part, done, reopen) {

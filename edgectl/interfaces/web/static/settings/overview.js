@@ -2,12 +2,13 @@
 
 import { card, html, notice, setText } from "../dom.js";
 import { beOwner } from "../sign-in.js";
-import { said, t } from "../texts.js";
+import { t, told } from "../texts.js";
 import { VIEWS } from "../views.js";
 import { button } from "./field.js";
+import { notes } from "./notes.js";
 import { entrySchema, forms, helpOf, kindsOf, section } from "./schema.js";
 import { Conflict, savePart, store } from "./store.js";
-import { refusalInWords, sentence, tableName, valueInWords } from "./words.js";
+import { refusalInWords, tableName, valueInWords } from "./words.js";
 
 const GROUPS = {
   home: ["site", "grid", "tariff", "weather"],
@@ -107,7 +108,7 @@ export function overview(done) {
     ),
     records(),
   ];
-  const notices = [store.fault, ...store.warnings].filter(Boolean).map((text) => notice(sentence(said(text))));
+  const notices = [...(store.fault ? [notice(told(store.fault))] : []), ...notes(store.warnings)];
   const columns = [left, right].map((cards) => html("div", { class: "column" }, ...cards));
   return { nodes: [...notices, html("div", { class: "columns" }, ...columns)] };
 }

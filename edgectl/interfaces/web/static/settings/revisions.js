@@ -2,10 +2,10 @@
 
 import { get } from "../api.js";
 import { card, html, setText } from "../dom.js";
-import { hasText, locale, said, t } from "../texts.js";
+import { hasText, locale, t, told } from "../texts.js";
 import { button } from "./field.js";
 import { store, undo } from "./store.js";
-import { changeInWords, refusalInWords, sentence } from "./words.js";
+import { changeInWords, refusalInWords } from "./words.js";
 
 const MOST_LINES = 8;
 
@@ -22,7 +22,7 @@ function entry(made, done) {
   );
   const lines = made.changes.flatMap(changeInWords);
   if (lines.length > MOST_LINES) lines.push(t("settings.and_more", { count: lines.splice(MOST_LINES - 1).length }));
-  if (made.note) lines.unshift(sentence(said(made.note)));
+  if (made.note) lines.unshift(told(made.note));
   const result = html("p", { class: "result bad", role: "alert" });
   const back = () => undo(made.revision).then(done, (error) => setText(result, refusalInWords(error)));
   const act = button(t("settings.undo"), back, { "aria-label": `${t("settings.undo")}: ${name}` });

@@ -1,7 +1,7 @@
 // The keys and values of the settings in the reader's words.
 
 import { explain } from "../api.js";
-import { said, t } from "../texts.js";
+import { said, sentence, t } from "../texts.js";
 import { calendarName, stepsOf } from "./form.js";
 import { written } from "./inputs.js";
 import { choiceOf, entrySchema, factorOf, forms, isSecret, labelOf, resolved, section, unitOf } from "./schema.js";
@@ -57,8 +57,6 @@ export function changeInWords({ table, asset, key, value, replaced }) {
   const schema = keySchema(table, asset && store.document[table]?.find((one) => one.name === asset), key);
   return [...lines([name, labelOf(key, schema)], key, schema, replaced ?? undefined, value ?? undefined)];
 }
-
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1) + (/[.?]$/.test(text) ? "" : ".");
 
 // A refusal, with the place that it names.
 export function refusalInWords(error) {

@@ -2,10 +2,10 @@
 
 import { explain, get, post } from "../api.js";
 import { html, notice, setChildren, setText } from "../dom.js";
-import { locale, t } from "../texts.js";
+import { locale, sentence, t, told } from "../texts.js";
 import { isLater, known } from "./draft.js";
 import { questionFields } from "./questions.js";
-import { button, go, screen, sentence, soft, told, whileShown } from "./screen.js";
+import { button, go, screen, soft, whileShown } from "./screen.js";
 
 const MARKS = { passed: "✓", failed: "✗", unclear: "?", trying: "…", waiting: "·" };
 const SETTLE = { key: "settle_seconds", type: "whole", unit: "s", default: "30", rare: true };
@@ -66,11 +66,13 @@ export async function show() {
   }
 
   const next = () => void (known.start.is_dry_run ? go("start") : (location.hash = "#home"));
-  const frame = { title: t("setup.battery.title"), intro: t("setup.battery.intro"), next: [t("setup.next"), next] };
+  const first = await get("setup/commission");
+  const intro = first.batteries.some((one) => one.modes.length) && t("setup.battery.intro");
+  const frame = { title: t("setup.battery.title"), intro, next: [t("setup.next"), next] };
   const back = isLater() ? "#settings" : "#setup/loads";
   const node = screen({ ...frame, back }, bar, rows, result, options, html("p", {}, start, stop), problem);
   const [buttons, submit] = [node.querySelector(".buttons"), node.querySelector(".buttons .primary")];
-  draw(await get("setup/commission"));
+  draw(first);
   whileShown(node, 1000, () => get("setup/commission").then(draw, console.warn));
   return node;
 }

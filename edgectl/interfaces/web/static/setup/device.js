@@ -2,13 +2,13 @@
 
 import { post } from "../api.js";
 import { html, notice, setChildren, setText } from "../dom.js";
-import { said, t } from "../texts.js";
+import { said, t, told } from "../texts.js";
 import { brandOf, draft, gridPart, isLater, keep, known, linksOf, loadBrands } from "./draft.js";
 import { partsOf, phaseCount, roleOf, save, usedForms } from "./draft.js";
 import { hasMeter } from "./entries.js";
 import { folded, questionField, questionFields } from "./questions.js";
 import { readingNodes } from "./readings.js";
-import { button, screen, showRefusal, soft, told, whileShown } from "./screen.js";
+import { button, screen, showRefusal, soft, whileShown } from "./screen.js";
 
 const VOLTS = 230;
 const typed = (text) => Number(text?.replace(",", ".")) || undefined;
@@ -117,7 +117,8 @@ export async function show() {
     if (!usedForms(entry).length) return t("setup.device.need_part");
     if (hasMeter([entry]) && hasMeter(others)) return t("setup.device.second_meter");
     const parts = [...linksOf([entry, ...others]), ...partsOf(entry)];
-    const all = isLater() ? parts : [gridPart(), ...others.flatMap(partsOf), ...parts];
+    const complete = others.filter((one) => !one.isUnchecked); // the rest still lack their sizes
+    const all = isLater() ? parts : [gridPart(), ...complete.flatMap(partsOf), ...parts];
     await post("setup/check", { place: draft.place, parts: all });
     const isUnread = last && !(Object.keys(last.readings).length && wasShown);
     if (isUnread && !entry.isWarned) {
@@ -141,9 +142,10 @@ export async function show() {
       isWatching = true;
       poll();
     });
-    const isFound = entry.isSure && entry.answers.address && !entry.isLoad;
+    // A relay's number may still be needed, so a load's address stays in sight.
+    const isFound = entry.isSure && (entry.answers.address || entry.answers.entity) && !entry.isLoad;
     where.push(...(isFound ? [folded(...fields, connect)] : [...fields, html("p", {}, connect)]));
-    if (isFound) setText(where[0].querySelector("summary"), t("setup.device.address"));
+    if (isFound) setText(where[0].querySelector("summary"), entry.answers.entity ?? t("setup.device.address"));
   }
   const advice = brand?.setup ? [html("p", { class: "advice" }, `${t("setup.device.prepare")} ${said(brand.setup)}`)] : [];
   if (entry.link === "home_assistant" && entry.parts.battery) advice.push(notice(t("setup.home_assistant.read_only")));

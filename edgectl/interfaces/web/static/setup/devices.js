@@ -13,7 +13,8 @@ export function startSearch(form = "") {
 
 function next() {
   if (!hasMeter()) return t("setup.devices.need_meter");
-  if (draft.devices.some((entry) => entry.isUnchecked)) return t("setup.devices.need_check");
+  const unchecked = draft.devices.findIndex((entry) => entry.isUnchecked);
+  if (unchecked >= 0) return openEntry(draft.devices[unchecked], unchecked);
   if (draft.step === "devices") draft.step = "tariff";
   keep();
   go("tariff");

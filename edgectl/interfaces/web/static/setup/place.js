@@ -2,10 +2,10 @@
 
 import { explain, post } from "../api.js";
 import { html, setText } from "../dom.js";
-import { language, locale, t } from "../texts.js";
+import { language, locale, sentence, t } from "../texts.js";
 import { SLOW_MS, draft, gridPart, keep, known, loadForms } from "./draft.js";
 import { questionField, questionFields } from "./questions.js";
-import { button, go, screen, sentence } from "./screen.js";
+import { button, go, screen } from "./screen.js";
 
 const regions = new Intl.DisplayNames(locale, { type: "region" });
 

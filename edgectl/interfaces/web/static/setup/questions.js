@@ -1,7 +1,7 @@
 // The fields for a form's questions. Each keeps what is typed in `answers`, as text.
 
 import { html } from "../dom.js";
-import { locale, hasText, t } from "../texts.js";
+import { hasText, locale, t } from "../texts.js";
 import { draft, keep } from "./draft.js";
 
 const NUMBERS = ["number", "whole", "price", "percent"];
@@ -38,8 +38,9 @@ function input(question, value) {
   const node = html("input", { autocomplete: "off", autocapitalize: "off", spellcheck: "false" });
   if (question.type === "secret") node.type = "password";
   // A phone's keypad for decimals has no minus.
-  if (NUMBERS.includes(question.type ?? "number") && question.key !== "scale") node.inputMode = "decimal";
-  node.value = value;
+  const isDecimal = NUMBERS.includes(question.type ?? "number") && question.key !== "scale";
+  if (isDecimal) node.inputMode = "decimal";
+  node.value = isDecimal ? value.replace(/\.(?=\d\d?$)/, (0.5).toLocaleString(locale)[1]) : value;
   return node;
 }
 

@@ -2,12 +2,10 @@
 
 import { explain } from "../api.js";
 import { html, setText } from "../dom.js";
-import { said, t } from "../texts.js";
+import { sentence, t, told } from "../texts.js";
 
 export const go = (step) => (location.hash = `#setup/${step}`);
 export const soft = (...children) => html("p", { class: "soft" }, ...children);
-export const sentence = (text) => text.charAt(0).toUpperCase() + text.slice(1).replace(/[^.?!]$/, "$&.");
-export const told = (text) => sentence(said(text));
 
 export function button(text, onClick, kind = "") {
   const node = html("button", { type: "button", class: kind }, text);

@@ -2,10 +2,10 @@
 
 import { explain, post } from "../api.js";
 import { html, setText } from "../dom.js";
-import { said, t } from "../texts.js";
+import { said, sentence, t, told } from "../texts.js";
 import { draft, keep } from "./draft.js";
 import { LOADS, SOURCES, newEntry, openEntry } from "./entries.js";
-import { button, go, screen, sentence, soft, tile, told, whileShown } from "./screen.js";
+import { button, go, screen, soft, tile, whileShown } from "./screen.js";
 
 const placeOf = ({ address, unit }) =>
   address.replace(/^\w+:\/\/(.*\/)?|:502$|\?.*/g, "") + (unit ? `, ${t("setup.search.unit", { unit })}` : "");

@@ -4,6 +4,7 @@ import { post } from "../api.js";
 import { html, notice, setChildren, setText, useStyle } from "../dom.js";
 import { wouldDo } from "../home/now.js";
 import { outline } from "../home/outline.js";
+import { notes } from "../settings/notes.js";
 import { said, t } from "../texts.js";
 import { SLOW_MS, forget, isLater, known } from "./draft.js";
 import { screen, whileShown } from "./screen.js";
@@ -26,7 +27,7 @@ export async function show(app) {
   const back = isLater() ? "#home" : `#setup/${known.start.has_battery ? "battery" : "loads"}`;
   const head = screen({ title: t("setup.start.title"), intro: t("setup.start.intro") }, would, faults);
   const end = screen({ title: t("setup.start.ready"), intro: t("setup.start.effect"), back, next: [t("setup.start.live"), goLive] });
-  const node = html("div", { class: "stack" }, head, plan.node, end);
+  const node = html("div", { class: "stack" }, head, plan.node, ...notes(known.start.warnings), end);
   whileShown(node, 500, () => {
     const { status } = app;
     if (!status.time) return;

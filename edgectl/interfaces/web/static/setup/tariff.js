@@ -4,10 +4,10 @@ import { explain, post } from "../api.js";
 import { Chart } from "../chart.js";
 import { html, setText } from "../dom.js";
 import { clock, fixed } from "../format.js";
-import { t } from "../texts.js";
+import { sentence, t } from "../texts.js";
 import { SLOW_MS, draft, isLater, keep, known, linksOf, save } from "./draft.js";
 import { questionField, questionFields } from "./questions.js";
-import { go, screen, sentence, soft } from "./screen.js";
+import { go, screen, soft } from "./screen.js";
 
 const TYPING_MS = 700;
 
