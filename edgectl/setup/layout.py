@@ -32,13 +32,11 @@ async def answers_from(link: Table, catalogue: Catalogue) -> Table:
 
 def _part(form: str, table: Table, answers: dict[str, str]) -> Table:
     """`device` has the answers to the device's own form."""
-    device = table.get("device", {})
+    device, name = table.get("device", {}), table.get("name", "")
     where = {"entity": device.get("entity"), "soc": device.get("soc", {}).get("entity")}
     return {
         "form": form,
-        "name": ""
-        if table.get("name") == form
-        else table.get("name", ""),  # for none, the page has one in its language
+        "name": "" if name == form else name,  # with none, the page has one in its language
         "answers": answers,
         "device": {key: text for key, text in where.items() if text},
         "inverted": device.get("invert", form == "battery"),

@@ -64,7 +64,7 @@ def changes_in(patch: object, file: Site) -> list[Change]:
         path = ".".join(filter(None, (table, asset, key)))
         if key not in (allowed := remote_keys(file, table, asset)):
             near = difflib.get_close_matches(key, allowed, 1, 0.85)
-            cure = f"Did you mean {near[0]}?" if near else "Edit the site file on the device"
+            cure = f"Did you mean {near[0]}?" if near else "Change it in the settings or in the site file"
             raise BadKey(path, f"it is not a key that can be changed remotely. {cure}")
         if isinstance(value, list) and len(value) > MAX_ENTRIES:
             raise BadKey(path, f"it has more than {MAX_ENTRIES} entries. Send fewer")
@@ -109,7 +109,7 @@ def patched(file: Site, changes: list[Change]) -> Site:
         )
     for before, after in zip(file.load, site.load, strict=True):
         if fault := after.remote_fault(before):
-            raise BadKey(f"load.{after.name}", f"{fault}. Edit the site file on the device")
+            raise BadKey(f"load.{after.name}", f"{fault}. Change it in the settings or in the site file")
     return site
 
 

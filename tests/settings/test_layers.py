@@ -135,6 +135,24 @@ def test_undo_takes_back_one_revision_and_leaves_later_ones(folder):
     assert ([one.path for one in revisions.layers.own], len(revisions.site.load)) == (["grid.fuse_a"], 2)
 
 
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"grid": {"fuse_a": 63}},
+        {"grid": {"import_limit_kw": 3}},
+        {"grid": {"export_limit_kw": 3}},
+        {"battery": {"battery": {"charge_kw": 9}}},
+        {"load": {"heater": {"power_kw": 1}}},
+        {"control": {"dry_run": True}},
+    ],
+    ids=str,
+)
+def test_mqtt_changes_no_hardware_limit(folder, change):
+    with pytest.raises(BadKey, match="not a key that can be changed remotely"):
+        folder.remote().apply("a", change)
+    assert folder.in_force().number == 0
+
+
 @pytest.mark.parametrize(("to", "sell"), [("previous", 0.06), (1, 0.06), (0, 0.05), ("file", 0.07)])
 def test_a_rollback_by_mqtt_takes_back_no_hardware_limit(folder, to, sell):
     folder.remote().apply("a", {"tariff": {"sell": 0.06}})

@@ -147,6 +147,8 @@ class Owner:
 def test_from_a_blank_state_folder_to_a_controlled_battery(new_page, blank, size):
     page = new_page(size, timezone_id="Europe/Berlin")
     owner, house = Owner(page), blank.house
+    for route in ("search", "readings", "save", "live", "commission/start"):
+        assert page.request.post(f"{blank.url}api/setup/{route}", data={"again": True}).status == 401
     owner.opens(blank)
 
     owner.sees("Where is your home?")
