@@ -1,5 +1,6 @@
 #!/bin/sh
 # Installs or upgrades edgectl from this checkout:  sudo systemd/install.sh
+# For a server that controls no home:               sudo systemd/install.sh --no-home
 # Goes back to the release before:                  sudo /opt/edgectl/install.sh --rollback
 # DESTDIR puts the files under a scratch root. It does not redirect systemctl or the user tools: tests stand in for them.
 set -eu
@@ -118,7 +119,7 @@ go_back() {
 roll_back() {
     target=$(previous)
     [ -x "$target/bin/edgectl" ] || fail "there is no previous release to go back to."
-    check "$target" "$target/state" >/dev/null ||
+    check "$target" "$state" >/dev/null 2>&1 || check "$target" "$target/state" >/dev/null ||
         fail "the previous release cannot run this home, so nothing was changed. See docs/install.md."
     go_back "$target" "$(current)"
     "$target/bin/edgectl" check --help | grep -q -e --state-dir ||
@@ -201,6 +202,10 @@ install_release() {
         echo "edgectl is installed, but not started. Mend /etc/edgectl/site.toml, or move it away. Then run this again."
         return
     fi
+    if ! $has_home && ! $was_active && [ ! -e "$site" ]; then
+        echo "edgectl is installed. To control a home too, run: sudo systemctl enable --now edgectl"
+        return
+    fi
     systemctl enable --quiet edgectl
     if ! systemctl start edgectl; then
         $was_active && [ -n "$old" ] || fail "edgectl is installed, but did not start. See: journalctl -u edgectl"
@@ -219,10 +224,15 @@ install_release() {
     [ -z "$old" ] || echo "To go back to the previous release, run: sudo /opt/edgectl/install.sh --rollback"
 }
 
+has_home=true
+for other in edgectl-serve edgectl-community; do
+    [ ! -e "$(dirname "$unit")/$other.service" ] || has_home=false
+done
 case "$*" in
 "") job=install_release ;;
+--no-home) job=install_release has_home=false ;;
 --rollback) job=roll_back ;;
-*) fail "it takes no argument but --rollback. Run: sudo systemd/install.sh" ;;
+*) fail "it takes only --rollback or --no-home. Run: sudo systemd/install.sh" ;;
 esac
 [ -n "$root" ] || [ "$(id -u)" -eq 0 ] || fail "it needs root. Run it with sudo."
 command -v systemctl >/dev/null || fail "it needs systemd."

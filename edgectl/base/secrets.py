@@ -32,9 +32,13 @@ def is_one_of(given: str, *secrets: str) -> bool:
     return sum(hmac.compare_digest(offered, digest) for digest in known) > 0
 
 
+def spellings(secret: str) -> tuple[str, ...]:
+    return quote(secret, safe=""), quote_plus(secret), quote(secret), repr(secret)[1:-1], secret
+
+
 def without_secret(text: str, secret: str, mask: str = "***") -> str:
     """Replaces the secret with `mask`, also where it is quoted or URL-encoded."""
     if secret:
-        for spelling in (quote(secret, safe=""), quote_plus(secret), quote(secret), repr(secret)[1:-1], secret):
+        for spelling in spellings(secret):
             text = re.sub(re.escape(spelling), mask, text, flags=re.IGNORECASE)
     return text

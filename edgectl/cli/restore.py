@@ -20,7 +20,7 @@ from edgectl.daemon.dashboard import needs_code
 from edgectl.daemon.release import release
 from edgectl.daemon.stopped import give_back
 from edgectl.daemon.store import Store, read_state
-from edgectl.daemon.upkeep.restore import restore
+from edgectl.daemon.upkeep.restore import MOST_S, restore
 from edgectl.interfaces import settings_socket
 from edgectl.interfaces.settings_commands import BY
 from edgectl.interfaces.upkeep import BEFORE_RESTORE, MOST_BACKUP_MB, passing_file
@@ -41,7 +41,8 @@ def run(arguments: argparse.Namespace) -> None:
         with passing_file(state_dir) as copy:  # the service may not be able to see the original
             _copy(arguments.file, copy)
             give_back(state_dir)
-            done = settings_socket.ask(state_dir, json.dumps({"verb": "restore", "file": copy.name}).encode())
+            line = json.dumps({"verb": "restore", "file": copy.name}).encode()
+            done = settings_socket.ask(state_dir, line, 2 * MOST_S)
             when = "is in force" if done else "applies when the daemon starts"
             done = done or _without_daemon(copy, state_dir)
     except OSError as error:

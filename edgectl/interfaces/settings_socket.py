@@ -62,11 +62,11 @@ async def taking_commands(settings: Settings, actions: Callable[[], Actions]) ->
                 (state_dir / FILE_NAME).unlink()
 
 
-def ask(state_dir: Path, line: bytes) -> dict[str, Any] | None:
+def ask(state_dir: Path, line: bytes, patience_s: float = _PATIENCE_S) -> dict[str, Any] | None:
     """The daemon's answer. None if no daemon is running."""
     try:
         with socket.socket(socket.AF_UNIX) as connection:
-            connection.settimeout(_PATIENCE_S)
+            connection.settimeout(patience_s)
             with address_in(state_dir, FILE_NAME) as address:
                 connection.connect(address)
             with contextlib.suppress(BrokenPipeError):  # it has refused a line that is too long

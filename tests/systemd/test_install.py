@@ -107,6 +107,14 @@ def test_a_release_that_does_not_start_gives_way_to_the_one_that_ran(running):
     assert (running.releases(), running.current(), running.calls("systemctl")[-1]) == ({old}, old, "start edgectl")
 
 
+def test_a_server_with_no_home_gets_no_set_up_page_at_an_upgrade_either(machine):
+    assert machine.run(SYSTEMD / "install.sh", "--no-home").returncode == 0
+    assert "start edgectl" not in machine.calls("systemctl")
+    (machine.root / "etc/systemd/system/edgectl-serve.service").touch()
+    assert machine.install().returncode == 0
+    assert machine.calls("systemctl")[-1] == "try-restart edgectl-serve"
+
+
 def test_it_replaces_an_environment_made_by_hand(machine):
     (machine.prefix / "bin").mkdir(parents=True)
     (machine.prefix / "bin/edgectl").write_text("old")

@@ -2,12 +2,13 @@
 
 import os
 import re
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
 from edgectl.base.addresses import as_ip
-from edgectl.base.secrets import without_secret
+from edgectl.base.secrets import spellings, without_secret
 from edgectl.daemon.upkeep.archive import read_small
 from edgectl.profiles.reader import is_path
 
@@ -79,26 +80,27 @@ class Redaction:
         return f"{parts.scheme}://{f'[{host}]' if ':' in host else host}{f':{port}' if port else ''}{rest}"
 
     def everywhere(self, value: Any) -> Any:
+        texts: list[str] = []
+        _with_texts(value, texts.append)
+        cleaned = {text: _CODE.sub(MASK, _URL.sub(lambda found: self._url(found[0]), text)) for text in set(texts)}
         private = {text for text in self._private - self._open if len(text) >= _SHORTEST}
-        hidden = sorted(filter(None, self._secrets | private), key=len, reverse=True)
-        cleaned: dict[str, str] = {}
+        whole = "\n".join(cleaned.values()).lower()  # a chain of certificates has a thousand lines to look for
+        for one in sorted(filter(None, self._secrets | private), key=len, reverse=True):
+            if any(spelling.lower() in whole for spelling in spellings(one)):
+                cleaned = {text: _without(so_far, one) for text, so_far in cleaned.items()}
+        return _with_texts(value, cleaned.__getitem__)
 
-        def clean(text: str) -> str:
-            text = _CODE.sub(MASK, _URL.sub(lambda found: self._url(found[0]), text))
-            for one in hidden:
-                if len(one) < _SHORTEST:
-                    text = re.sub(rf"(?<![\w.:-]){re.escape(one)}(?![\w:-])", MASK, text)
-                else:
-                    text = without_secret(text, one)
-            return text
 
-        def walk(part: Any) -> Any:
-            if isinstance(part, dict):  # keys are ours, or names that the owner has given
-                return {key: walk(inner) for key, inner in part.items()}
-            if isinstance(part, list | tuple):
-                return [walk(inner) for inner in part]
-            if isinstance(part, str) and part not in cleaned:
-                cleaned[part] = clean(part)
-            return cleaned[part] if isinstance(part, str) else part
+def _without(text: str, secret: str) -> str:
+    if len(secret) < _SHORTEST:
+        return re.sub(rf"(?<![\w.:-]){re.escape(secret)}(?![\w:-])", MASK, text)
+    return without_secret(text, secret)
 
-        return walk(value)
+
+def _with_texts(part: Any, change: Callable[[str], object]) -> Any:
+    """Keys are left alone: they are ours, or names that the owner has given."""
+    if isinstance(part, dict):
+        return {key: _with_texts(inner, change) for key, inner in part.items()}
+    if isinstance(part, list | tuple):
+        return [_with_texts(inner, change) for inner in part]
+    return change(part) if isinstance(part, str) else part
