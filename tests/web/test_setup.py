@@ -207,6 +207,10 @@ def test_from_a_blank_state_folder_to_a_controlled_battery(new_page, blank, size
     owner.sees("Test the battery")
     owner.reads("Battery is only read, until a test has shown that it obeys.")
     assert house.order(report=True)["modbus_writes"] == 0
+    owner.presses("Do it later")
+    page.get_by_text("things to know about this home").click()
+    owner.reads(re.compile(r"Battery is not told to charge, .*\. A battery test can allow it\.$"))
+    owner.presses("Back")
     owner.checks()
     page.get_by_text("More settings").click()
     owner.field("Time that the battery gets to follow").fill("2")

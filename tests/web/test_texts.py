@@ -25,7 +25,7 @@ def test_both_languages_have_the_same_keys_and_placeholders(part):
 
 
 def test_a_translated_sentence_keeps_its_placeholders():
-    pairs = [pair for file in TEXTS.glob("*.said.de.json") for pair in catalogue(file).items()]
+    pairs = [pair for file in TEXTS.glob("*.said.*.json") for pair in catalogue(file).items()]
     assert pairs and [english for english, german in pairs if placeholders(english) != placeholders(german)] == []
 
 
