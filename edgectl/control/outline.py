@@ -1,5 +1,6 @@
 """A plan's next 24 hours in about five lines, for the page, `status` and `plan`."""
 
+import math
 from datetime import datetime
 from typing import Any, Literal, TypedDict
 
@@ -15,6 +16,8 @@ LINES = 5  # more only where many assets act
 _IDLE_KW = 0.02
 _LEAST_KWH = 0.1
 _LONGEST_BREAK_S = 3 * HOUR_S  # within one line
+_HALVING_S = 12 * HOUR_S  # a stretch that begins this much later weighs half as much
+_LEAST_DEAR = 0.25  # what is left of the weight of a discharge at the day's lowest price
 
 Action = Literal["charge", "store", "supply", "sell", "run", "run_on_surplus", "curtail"]
 
@@ -41,7 +44,7 @@ class Line(TypedDict):
 
 
 def outline(site: Site, problem: Problem, plan: Plan) -> list[Line]:
-    """Of the likeliest scenario, in the order of time: each asset's largest and present stretch, and then others."""
+    """Of the likeliest scenario, in the order of time: each asset's main and present stretch, and then others."""
     day = _Day(site, problem, plan)
     by_asset = [day.battery(name) for name in plan.schedule.battery_kw]
     by_asset += [day.load(name) for name in plan.outcome.load_kw]
@@ -49,10 +52,10 @@ def outline(site: Site, problem: Problem, plan: Plan) -> list[Line]:
     chosen: list[Line] = []
     others, now = [], stamp(problem.start_s, site.zone)
     for lines in by_asset:
-        ranked = sorted((line for line in lines if line["kwh"] >= _LEAST_KWH), key=lambda line: -line["kwh"])
+        ranked = sorted((line for line in lines if line["kwh"] >= _LEAST_KWH), key=day.weight, reverse=True)
         chosen += [line for line in ranked if line is ranked[0] or line["start"] == now]
         others += [line for line in ranked if line not in chosen]
-    others.sort(key=lambda line: -line["kwh"])
+    others.sort(key=day.weight, reverse=True)
     for line in others:  # a battery's way in and its way out are both told, however many loads there are
         if not any(one["asset"] == line["asset"] and _is_charge(one) == _is_charge(line) for one in chosen):
             chosen.append(line)
@@ -70,6 +73,14 @@ class _Day:
         self.at = at = (problem.likeliest, slice(0, DAY_S // problem.slot_s))
         self.buy, self.sell, self._grid_kw = problem.buy[at], problem.sell[at], plan.outcome.grid_kw[at]
         self._surplus_kw = np.maximum(problem.generation_kw - problem.must_run_kw, 0)[at]
+
+    def weight(self, line: Line) -> float:
+        """How much a line matters: by its energy, by how soon it comes, and for a battery's way out by its price."""
+        wait_s = datetime.fromisoformat(line["start"]).timestamp() - self._problem.start_s
+        weight, spread = line["kwh"] * math.exp2(-wait_s / _HALVING_S), float(np.ptp(self.buy))
+        if line["action"] in ("supply", "sell") and spread:
+            return weight * max((line["price"] - float(self.buy.min())) / spread, _LEAST_DEAR)
+        return weight
 
     def battery(self, name: str) -> list[Line]:
         power_kw = self._plan.schedule.battery_kw[name][self.at]

@@ -56,6 +56,16 @@ def test_no_load_is_left_out_and_the_battery_keeps_both_its_ways():
     assert sorted(line["action"] for line in lines) == ["charge", *["run"] * 6, "supply"]
 
 
+def test_a_discharge_that_comes_soon_goes_before_a_larger_one_unless_that_is_much_dearer():
+    heaters = [HEATER | {"name": f"heater {number}"} for number in range(5)]
+    site = make_site(battery=[LOSSLESS | {"initial_soc": 0.7, "final_soc": 0}], load=heaters)
+    load_kw = np.bincount([4, 22], [3, 4], 24)
+    for late_price, told in ((0.2, "04:00"), (0.5, "22:00")):
+        buy = 0.1 + np.bincount([4, 22], [0.1, late_price - 0.1], 24)
+        lines = outline(site, *planned(site, load_kw=load_kw, buy=buy, sell=0))
+        assert [line["start"][11:16] for line in lines if line["action"] == "supply"] == [told]
+
+
 def test_times_are_the_homes_when_the_clock_goes_back():
     site = make_site(60, "Europe/Vienna", load=[HEATER | {"window": "00:00-06:00"}])
     [line] = outline(site, *planned(site, day=date(2026, 10, 25), buy=[3, 3, 1, 3, 3, 3, 3, 3]))

@@ -113,7 +113,7 @@ def test_a_reserve_is_charged_in_time_held_and_then_given_back():
     assert home.mode("reserve", soc=0.9, **{"from": "14:00", "until": "20:00"}) == {"notes": []}
     home.run_to(14)
     held = home.run_to(17)
-    assert home.status()["reasons"]["battery"] == "holding: a backup reserve of 90 %"
+    assert home.status()["reasons"]["battery"] == "holding: a backup reserve of 90%"
     held += home.run_to(20)
     assert min(row.soc["battery"] for row in held) > 0.89
     assert home.run_to(23)[-1].soc["battery"] < 0.7 and not home.status()["modes"]

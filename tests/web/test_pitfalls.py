@@ -128,6 +128,19 @@ def test_a_boost_that_waits_for_the_flash_rule_says_so(page):
         expect(group).to_contain_text(re.compile(r"Supplying .*To spare its flash memory it waits until 17:3\d"))
 
 
+def test_with_all_devices_cut_off_the_page_says_so_first_and_then_what_to_do(page):
+    with family_home(tables={"pv": [], "load": []}, timeout_s=0.5) as (bench, client):
+        for name in ("grid", "Battery"):
+            bench.ask_simulator(fault=name, kind="timeout")
+        wait(bench, 6)
+        page.goto(client.url)
+        expect(page.locator("#now .lead")).to_have_text("Not controlling: no device answers.")
+        expect(page.locator("#notices")).to_contain_text("Check that the grid meter has power")
+        page.get_by_role("button", name="Boost: Battery").click()
+        expect(page.get_by_role("group", name="Battery").locator(".result.notice")).to_contain_text("does not answer")
+        check_view(page)
+
+
 def test_a_crash_loses_no_slot_and_neither_a_cookie_nor_a_token_outlives_its_end(page, token_file):
     with family_home(tables={"battery": [], "load": []}, token_file=token_file) as (bench, client):
 

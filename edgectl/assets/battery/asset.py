@@ -244,5 +244,5 @@ class BatteryAsset(BatteryRole[Battery]):
         if not reserve_soc or soc > reserve_soc + 0.001 or self.home.beliefs.is_grid_down:
             return ""
         if abs(power_kw := slot["battery_kw"][self.name]) <= _FLOW_KW:
-            return f"holding: a backup reserve of {100 * reserve_soc:.0f} %"
-        return f"charging: to a backup reserve of {100 * reserve_soc:.0f} %" if power_kw > 0 else ""
+            return f"holding: a backup reserve of {100 * reserve_soc:.0f}%"
+        return f"charging: to a backup reserve of {100 * reserve_soc:.0f}%" if power_kw > 0 else ""

@@ -47,7 +47,7 @@ function item(name, reason, facts, more = []) {
   const told = Object.entries(facts).filter(([, text]) => text);
   if (!told.length) return null;
   const rows = told.map(([key, text]) => html("div", {}, html("dt", {}, t(`why.${key}`)), html("dd", {}, text)));
-  const title = html("p", {}, html("b", {}, name), ...(reason ? [" ", html("span", {}, said(reason))] : []));
+  const title = html("p", {}, html("b", {}, name), ...(reason ? [" · ", html("span", {}, said(reason))] : []));
   return html("li", {}, title, html("dl", { class: "facts" }, ...rows), ...more);
 }
 

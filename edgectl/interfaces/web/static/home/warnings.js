@@ -53,6 +53,6 @@ function cautions(status) {
 export function warnings() {
   const node = html("div", { id: "notices" });
   const update = (status) =>
-    setChildren(node, [...cautions(status).map(notice), ...Object.keys(status.faults).map((n) => fault(n, status))]);
+    setChildren(node, [...Object.keys(status.faults).map((n) => fault(n, status)), ...cautions(status).map(notice)]);
   return { node, update };
 }

@@ -4,6 +4,8 @@ import { html } from "../dom.js";
 import { addMinutes, clock, listed, when } from "../format.js";
 import { said, t } from "../texts.js";
 
+const HALF_DAY_MS = 43_200_000;
+
 // A reason begins with what is done, as in "charging: …". What follows it changes with every slot's price.
 const deed = (reason) => reason.replace(/:.*|[-\d.]+/g, "");
 
@@ -24,7 +26,8 @@ function stretches(slots, slotMinutes) {
 }
 
 function row([{ name, reason, start, end }, ...again], now) {
-  const span = (from, to) => `${when(from, now)}–${clock(to)}`;
+  const isLong = (from, to) => Date.parse(to) - Date.parse(from) > HALF_DAY_MS;
+  const span = (from, to) => `${when(from, now)}–${isLong(from, to) ? when(to, now) : clock(to)}`;
   const times = listed(again.map((one) => span(one.start, one.end)));
   return html(
     "li",
