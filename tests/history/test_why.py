@@ -106,7 +106,7 @@ def test_the_daemons_saving_and_that_of_its_dry_run_match_the_backtests_self_con
     site, savings = small_home(60, load=[], battery=[EMPTY_BATTERY | {"capacity_kwh": 4}]), []
     for key, flags in (("dry_run_saving", ["--dry-run"]), ("saving", [])):
         with bench_for(site, "none", edit_house=ideal) as bench:
-            start_at(bench, "00:00", *flags)
+            bench.start_daemon(*flags)
             record = run_to(bench, "08:00")  # both batteries are empty again
             run_to(bench, "08:01")
             savings.append(status(bench)["totals"][key])

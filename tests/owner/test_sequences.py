@@ -93,11 +93,13 @@ class Owner:
         return found
 
     def _is_due(self, task, until_h, at_h):
-        return task.opens_h - 1e-6 <= at_h <= until_h + 1e-6 and self.had_kwh(task, at_h) < task.kwh - 0.01
+        """A run that began in the very cycle of a request may count for it, but need not."""
+        had_kwh = self.had_kwh(task, at_h, 0 if task is self.regular else PERIOD_H)
+        return task.opens_h - 1e-6 <= at_h <= until_h + 1e-6 and had_kwh < task.kwh - 0.01
 
-    def had_kwh(self, task, at_h):
+    def had_kwh(self, task, at_h, later_h=0):
         """A program's run counts only if it began while the task was open."""
-        from_h = task.opens_h + PERIOD_H + 1e-6 if task is not self.regular else task.opens_h + 1e-6
+        from_h = task.opens_h + later_h + 1e-6
         had_kwh = self.home.drawn_kwh("it", task.opens_h + 1e-6, at_h + 1e-6)
         if not self.is_program:
             return had_kwh
