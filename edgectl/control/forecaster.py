@@ -81,4 +81,4 @@ class Forecaster:
         shape = columns["load_kw"].shape
         columns |= {name: np.broadcast_to(values[:slots], shape) for name, values in with_prices({}, prices).items()}
         columns = complete(site, columns, start_s + site.slot_s * np.arange(slots))
-        return Outlook(start_s, ahead.probability, columns, prices.buy[slots:])
+        return Outlook(start_s, ahead.probability, columns, prices.buy[slots:], ahead.noise_kw)

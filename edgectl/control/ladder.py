@@ -98,6 +98,10 @@ def _band(problem: Problem, plan: Plan, storage: Storage, at: tuple[int, int]) -
     buy, sell = float(problem.buy[at]), float(problem.sell[at])
     margin = 1e-3 * max(abs(buy), abs(sell))
     charge_value = value * storage.charge_efficiency + margin
+    if not at[1] and storage.name in plan.first_band_kw:
+        low_kw, high_kw = plan.first_band_kw[storage.name]
+        low_kw = low_kw if low_kw > 0 else min(low_kw, planned_kw)
+        return Band(planned_kw, low_kw, max(high_kw, planned_kw), charge_value)
     if storage.min_run_kw:
         return Band(planned_kw, planned_kw, planned_kw, -math.inf)
     if storage.taper and planned_kw > _IDLE_KW:

@@ -19,6 +19,7 @@ class Outlook:
     probability: Floats
     columns: dict[str, Floats]
     buy_beyond: Floats | None = None  # a day's prices after the horizon, when time goes on past it
+    noise_kw: Floats | None = None  # (draws, slots), equally likely: how far the net load may be from a scenario's
 
 
 class Horizon:

@@ -3,7 +3,10 @@
 import numpy as np
 
 from edgectl.base.clock import Ints
+from edgectl.series.draws import binned
 from edgectl.series.series import Floats
+
+_DRAWS = 8
 
 
 def group(probability: Floats, weather: Ints, net_kw: Floats, count: int) -> list[Ints]:
@@ -24,6 +27,14 @@ def group(probability: Floats, weather: Ints, net_kw: Floats, count: int) -> lis
         groups[widest : widest + 1] = halves
         splits[widest : widest + 1] = [_split(half, probability, paths) for half in halves]
     return groups
+
+
+def scatter(probability: Floats, groups: list[Ints], net_kw: Floats) -> Floats:
+    """What the groups' means leave out: (draws, slots) of equally likely distances from them."""
+    apart_kw = np.zeros(net_kw.shape)
+    for members in groups:
+        apart_kw[members] = net_kw[members] - probability[members] @ net_kw[members] / probability[members].sum()
+    return binned(apart_kw, probability, np.full(_DRAWS, 1 / _DRAWS))
 
 
 def _split(members: Ints, probability: Floats, paths: Floats) -> tuple[float, list[Ints]]:

@@ -8,7 +8,7 @@ import numpy as np
 from edgectl.base.clock import DAY_S, HOUR_S, offset_s, wall_seconds
 from edgectl.forecast import band, bias, ensemble, pairing, prior
 from edgectl.forecast.history import KEPT_DAYS, TOLD_PV, History
-from edgectl.forecast.reduce import group
+from edgectl.forecast.reduce import group, scatter
 from edgectl.series.series import PV_BAND, Floats, Series
 from edgectl.site.schema import Site
 
@@ -26,6 +26,7 @@ class Forecast:
     weather: list[str]
     columns: dict[str, Floats]  # (scenarios, slots); NaN where nothing at all is known
     pv_day_kwh: tuple[float, float] = (0, 0)  # of the next 24 hours, before and after the correction of its bias
+    noise_kw: Floats | None = None  # (draws, slots), equally likely: the net load's members about their scenario
 
 
 def forecast(
@@ -95,7 +96,8 @@ def forecast(
     columns |= {name: np.tile(values, (len(groups), 1)) for name, values in expected.items()}
     labels = np.digitize(shares @ clearness / totals, _CLEARNESS_EDGES)
     day_kwh = (float(plain_kw.mean() * 24), float(corrected_kw.mean() * 24))
-    return Forecast(totals, [WEATHER[label] if site.pv else "any" for label in labels], columns, day_kwh)
+    noise_kw = scatter(probability, groups, net_kw) if count > 1 else None
+    return Forecast(totals, [WEATHER[label] if site.pv else "any" for label in labels], columns, day_kwh, noise_kw)
 
 
 def _trust(slots: int, slot_s: int) -> Floats:

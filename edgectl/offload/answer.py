@@ -6,6 +6,7 @@ import numpy as np
 
 from edgectl.offload import wire
 from edgectl.offload.arrays import need_length, to_matrix, to_rows, to_vector
+from edgectl.planner.hedge import hedged
 from edgectl.planner.plan import Plan, Schedule
 from edgectl.planner.problem import Problem
 from edgectl.planner.simulate import check_stored_values, simulate
@@ -56,7 +57,7 @@ def read_answer(problem: Problem, body: bytes) -> Plan:
     }
     check_stored_values(problem, stored_value)
     gap = math.inf if answer.gap is None else answer.gap
-    return Plan(answer.status, gap, 0, schedule, simulate(problem, schedule), stored_value, "remote")
+    return hedged(problem, Plan(answer.status, gap, 0, schedule, simulate(problem, schedule), stored_value, "remote"))
 
 
 def _batteries(problem: Problem) -> list[str]:

@@ -62,3 +62,4 @@ class Plan:
     outcome: Outcome
     stored_value: dict[str, Floats]  # (slots,): what one more kWh in each battery is worth
     solved_by: Literal["local", "remote"] = "local"
+    first_band_kw: dict[str, tuple[float, float]] = field(default_factory=dict)  # in which a battery follows the meter

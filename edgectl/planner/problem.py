@@ -64,6 +64,21 @@ class Storage:
     taper: tuple[float, float] | None = (
         None  # it takes this many kW when full, and this many more per unit of SOC below
     )
+    noise_kw: Floats | None = None  # (draws, slots), equally likely: how far the net load may be from a scenario's
+
+    def cell_kw(self, power_kw: Floats) -> Floats:
+        """What reaches or leaves the cells."""
+        return np.where(power_kw > 0, power_kw * self.charge_efficiency, power_kw / self.discharge_efficiency)
+
+    def power_kw(self, cell_kw: Floats) -> Floats:
+        """The inverse of `cell_kw`."""
+        return np.where(cell_kw > 0, cell_kw / self.charge_efficiency, cell_kw * self.discharge_efficiency)
+
+    def most_charge_kw(self, stored_kwh: Floats, hours: float) -> Floats:
+        """Through a slot that begins at this charge."""
+        full_kw, per_soc = self.taper or (self.charge_kw, 0)
+        at_start_kw = full_kw + per_soc * (self.soc_range[1] - stored_kwh / self.capacity_kwh)
+        return np.asarray(at_start_kw / (1 + per_soc * self.charge_efficiency * hours / self.capacity_kwh / 2))
 
     @property
     def soc_range(self) -> tuple[float, float]:

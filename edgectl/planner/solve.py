@@ -7,6 +7,7 @@ from typing import Literal
 import numpy as np
 
 from edgectl.planner.formulation import Formulation
+from edgectl.planner.hedge import hedged
 from edgectl.planner.highs import Solution, Solver, WarmStart
 from edgectl.planner.plan import NoPlan, OutOfTime, Plan
 from edgectl.planner.problem import Problem
@@ -29,9 +30,8 @@ def solve(problem: Problem, warm: WarmStart | None = None) -> Plan:
         raise NoPlan(f"the plan costs {outcome.objective:.4f}, not the {claimed:.4f} that the solver claims")
     stored_value = form.stored_value(solver.duals(best))
     gap = max(best.objective - search.bound, 0) / max(abs(outcome.objective), _negligible(form))
-    return Plan(
-        "optimal" if search.done else "feasible", gap, time.monotonic() - began, schedule, outcome, stored_value
-    )
+    status: Literal["optimal", "feasible"] = "optimal" if search.done else "feasible"
+    return hedged(problem, Plan(status, gap, time.monotonic() - began, schedule, outcome, stored_value))
 
 
 def solve_island(problem: Problem, on_rank: Callable[[], object] = lambda: None) -> Plan:

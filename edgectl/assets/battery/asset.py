@@ -137,6 +137,8 @@ class BatteryAsset(BatteryRole[Battery]):
             from edgectl.assets.battery.asked import as_asked
 
             storage = as_asked(self, storage, problem, horizon)
+        elif "follow" in keys.can:  # any other would pay for each change of mind with a write
+            storage = replace(storage, noise_kw=horizon.outlook.noise_kw)
         export = problem.export if "discharge" in keys.can else "surplus"
         return without_cross_charging(replace(problem, storages=(*problem.storages, storage), export=export))
 
