@@ -38,7 +38,7 @@ class Trade:
     def range_kw(self, net_kw: Floats) -> tuple[Floats, Floats]:
         """The lowest and the highest power that its ratings and the rules of the grid allow."""
         storage, rule = self._storage, self._problem.export
-        export_kw = {"any": np.inf, "pv": self._generation_kw, "surplus": 0}[rule]
+        export_kw = self._generation_kw if rule == "pv" else np.inf if rule == "any" else 0
         low_kw = np.maximum(-net_kw - np.minimum(self._export_kw, export_kw), self._over_kw)
         import_kw = self._import_kw if storage.charge_cap_kw is None else np.maximum(net_kw, 0)
         high_kw = np.clip(import_kw - net_kw, -storage.discharge_kw, storage.charge_kw)
@@ -64,7 +64,7 @@ def stored_values(
     prices = np.array([trade.buying, trade.storing, np.minimum(trade.storing, 0), trade.covering, trade.selling])
     prices = np.where(np.diff(corners_kwh, axis=0) < 0, prices[:, None], -_NEVER)
 
-    levels_kwh = np.linspace(*(soc * storage.capacity_kwh for soc in storage.soc_range), _LEVELS)
+    levels_kwh = np.linspace(*storage.soc_range, _LEVELS) * storage.capacity_kwh
     most_kwh = storage.cell_kw(storage.most_charge_kw(levels_kwh, problem.hours)) * problem.hours
     drained_kwh = levels_kwh - storage.standby_kw * problem.hours
     sizes_kwh, leftover = np.array(storage.leftover).T

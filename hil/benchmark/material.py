@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from edgectl.base.clock import DAY_S
+from edgectl.base.clock import DAY_S, instant_s, local
 from edgectl.base.errors import RunError
 from edgectl.control.offline import problem_over
 from edgectl.planner.problem import Problem
@@ -47,6 +47,21 @@ def real_days(site: Site, trace: Series, first_day: int, scenarios: int, days: i
         columns = trace.cut(trace.start_s + day * DAY_S, site.slot_s, slots).columns
         each.append(Series(trace.start_s, site.slot_s, slots, columns | {"pv_kw": 2 * columns["pv_kw"]}))
     return problem_over(site, each, [1 / scenarios] * scenarios)
+
+
+def market_days(material: Material, site: Site, first: int, count: int, scenarios: int = 1) -> list[Problem]:
+    """Every sixth day of the two market homes, from day `first` of the year. Earlier days give further scenarios."""
+    homes = [read_series(material.root / f"data/league/{name}.csv.gz", site.zone, site.slot_s) for name in ("eu", "uk")]
+    problems, slots = [], DAY_S // site.slot_s
+    for number in range(count):
+        home = homes[number % 2]
+        start_s = home.start_s + (first + 6 * (number // 2)) * DAY_S
+        day, *earlier = (home.cut(start_s - back * DAY_S, site.slot_s, slots).columns for back in range(scenarios))
+        futures = [day, *(day | {name: other[name] for name in ("load_kw", "pv_kw")} for other in earlier)]
+        midnight_s = instant_s(local(start_s, site.zone).date(), 0, site.zone)
+        each = [Series(midnight_s, site.slot_s, slots, columns) for columns in futures]
+        problems.append(problem_over(site, each, [1 / scenarios] * scenarios))
+    return problems
 
 
 @dataclass(frozen=True)
