@@ -1,13 +1,14 @@
 """Rows that every valid plan obeys and the plain relaxation does not. With them, rounding nearly always suffices."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from edgectl.base.clock import Ints
 from edgectl.planner.flow import Flow
 from edgectl.planner.model import INF, Model, Values
+from edgectl.planner.separation import overdraw_cuts
 from edgectl.series.series import Flags, Floats
 
 Maker = Callable[[Hashable, Values, Values], Ints]  # columns or rows over the horizon, from a name and bounds
@@ -25,8 +26,9 @@ def add_overdraw(model: Model, rows: Maker, surplus_kw: Floats, whole: list[Flow
     for source in sources:
         model.put(cut, source, 1.0 * sunny)
     for flow in whole:
-        fits_kw = surplus_kw if flow.slots is None else surplus_kw[:, flow.slots]
-        replace(flow, kw=np.maximum(flow.kw - fits_kw, 0)).put(model, cut, -1.0 * sunny)
+        flow.above(surplus_kw).put(model, cut, -1.0 * sunny)
+    if len(whole) > 1:
+        model.separators.append(partial(overdraw_cuts, surplus_kw, whole, sources))
 
 
 def add_one_way(

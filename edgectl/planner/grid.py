@@ -1,6 +1,7 @@
 """The grid connection: the power balance (Yao 1), the bill and voltage cost (Yao 4), limits and export rules."""
 
 from collections.abc import Hashable
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from edgectl.planner.cuts import add_one_way, add_overdraw
 from edgectl.planner.flow import Flow
 from edgectl.planner.model import INF, Exclusion, Model, Values, alike_at_first
 from edgectl.planner.problem import PeakCharge, Steering
+from edgectl.planner.separation import burning_cuts
 from edgectl.planner.weights import Weights
 from edgectl.series.series import Floats
 
@@ -38,6 +40,7 @@ class Grid:
         self._draws: list[Flow] = []
         self._whole: list[Flow] = []
         self._supplies: list[Flow] = []
+        self._tempted: list[tuple[Flow, Flow]] = []
 
     def _columns(self, name: Hashable, lower: Values, upper: Values) -> Ints:
         return self._model.columns.per_slot(name, lower, upper, self._model.horizon, share=self._share)
@@ -56,6 +59,10 @@ class Grid:
     def note_whole(self, flow: Flow) -> None:
         """Records a load, or its least power, that is either fully on or off."""
         self._whole.append(flow)
+
+    def note_tempted(self, charge: Flow, discharge: Flow) -> None:
+        """Records a battery that would gain by doing both at once."""
+        self._tempted.append((charge, discharge))
 
     def supply(self, discharge: Flow) -> None:
         discharge.put(self._model, self._balance, 1)
@@ -93,6 +100,8 @@ class Grid:
             self._add_curtailment(exported)
         discharges = [flow.columns for flow in self._supplies]
         add_overdraw(model, self._rows, -self.net_kw, self._whole, [imported, *discharges])
+        sinks = self._draws + ([] if self.curtailed is None else [Flow(self.curtailed, 1, problem.curtailable_kw)])
+        model.separators += [partial(burning_cuts, -self.net_kw, sinks, exported, *flows) for flows in self._tempted]
         if problem.export == "surplus":
             model.exclusions += [Exclusion(discharge, exported, most_export > 0) for discharge in discharges]
         # Where feed-in pays more than retail the cost is not convex: one binary a slot, in place of Yao's two.
@@ -145,8 +154,7 @@ class Grid:
         model = self._model
         rise = model.columns.per_scenario(name, 0, INF, len(peak.paid_kw))
         model.payments.append((rise, peak.price_per_kw))
-        if peak is not model.problem.peak:
-            model.steep.append((rise, peak.price_per_kw))
+        model.steep.append((rise, peak.price_per_kw))
         last_slots = np.flatnonzero(np.diff(peak.interval, append=-1))
         paid_kw = peak.paid_kw[peak.month[last_slots]]
         paid_kw[0] -= peak.spent_kw

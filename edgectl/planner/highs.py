@@ -3,12 +3,13 @@
 import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from typing import Any
 
 import highspy
 import numpy as np
 
 from edgectl.base.clock import Ints
-from edgectl.planner.model import Axis, Model
+from edgectl.planner.model import Axis, Cut, Model
 from edgectl.series.series import Floats
 
 _LOWER, _BASIC, _UPPER = 0, 1, 2
@@ -56,6 +57,7 @@ class Solver:
             *(self._cost, self.lower, self.upper, *self._row_bounds),
             *(starts.astype(np.int32), rows.astype(np.int32), factors, np.zeros(model.columns.size, np.int32)),
         )
+        self._cuts: list[tuple[Any, ...]] = []
         pricing = (
             _DEVEX if model.problem.heat_stores else _DANTZIG
         )  # the cheaper rule wins on all but long decay chains
@@ -69,7 +71,19 @@ class Solver:
     def _load(self, **options: str | float) -> highspy.Highs:
         highs = new_highs(**options)
         highs.passModel(*self._data)
+        for rows in self._cuts:
+            highs.addRows(*rows)
         return highs
+
+    def add(self, cut: Cut) -> None:
+        """The rows hold from now on, in branch and bound too."""
+        rows, columns, factors = cut.entries.joined()
+        kept = np.flatnonzero(np.abs(factors) > 1e-9)
+        order, count = kept[np.argsort(rows[kept], kind="stable")], len(cut.lowest)
+        starts = np.searchsorted(rows[order], np.arange(count)).astype(np.int32)
+        matrix = (len(order), starts, columns[order].astype(np.int32), factors[order])
+        self._cuts.append((count, cut.lowest, np.full(count, np.inf), *matrix))
+        self._lp.addRows(*self._cuts[-1])
 
     def _seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0)

@@ -4,7 +4,7 @@ Columns and rows come as (scenarios, slots) arrays of indices. In the first slot
 so non-anticipativity (Yao 9f) costs no rows.
 """
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -78,8 +78,38 @@ def _numbering(scenarios: int, count: int, shared: int) -> Ints:
     return numbers
 
 
-class Model:
+class Entries:
+    """A sparse matrix, as it is being built."""
+
+    def __init__(self) -> None:
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+
+    def put(self, rows: Ints, columns: Ints, factors: Values) -> None:
+        """Add factors * columns to the rows; the three broadcast against each other."""
+        shape = np.broadcast(rows, columns, factors).shape
+        row, column, factor = np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape)
+        row[...], column[...], factor[...] = rows, columns, factors
+        if len(factor) > 1:
+            factor[1:][(row[1:] == row[0]) & (column[1:] == column[0])] = 0  # a shared entry counts once
+        self._entries.append((row.ravel(), column.ravel(), factor.ravel()))
+
+    def joined(self) -> tuple[Ints, Ints, Floats]:
+        """(rows, columns, factors), in no order and with zeros among them."""
+        rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        return rows, columns, factors
+
+
+@dataclass(frozen=True)
+class Cut:
+    """Rows of their own, numbered from 0, that every valid plan keeps at or above `lowest`."""
+
+    lowest: Floats
+    entries: Entries
+
+
+class Model(Entries):
     def __init__(self, problem: Problem) -> None:
+        super().__init__()
         self.problem = problem
         self.horizon = range(problem.slots)
         self.columns = Axis(problem.scenarios)
@@ -93,16 +123,7 @@ class Model:
         self.steep: list[tuple[Ints, Values]] = []  # the payments that one wrongly rounded slot can raise by much
         self.unmet: dict[int, list[tuple[Ints, Values]]] = {}  # misses and discomfort once more, by priority
         self.waivers: list[Callable[[Floats], Ints]] = []  # given the relaxation, the columns that shall cost nothing
-        self._entries: list[tuple[Ints, Ints, Floats]] = []
-
-    def put(self, rows: Ints, columns: Ints, factors: Values) -> None:
-        """Add factors * columns to the rows; the three broadcast against each other."""
-        shape = np.broadcast(rows, columns, factors).shape
-        row, column, factor = np.empty(shape, np.int64), np.empty(shape, np.int64), np.empty(shape)
-        row[...], column[...], factor[...] = rows, columns, factors
-        if self.problem.scenarios > 1:
-            factor[1:][(row[1:] == row[0]) & (column[1:] == column[0])] = 0  # a shared entry counts once
-        self._entries.append((row.ravel(), column.ravel(), factor.ravel()))
+        self.separators: list[Callable[[Floats], Iterable[Cut]]] = []  # given a relaxation, cuts that it breaks
 
     def expected(self, terms: list[tuple[Ints, Values]]) -> Floats:
         """The terms as one cost for each column, weighted by probability."""
@@ -117,7 +138,7 @@ class Model:
 
     def matrix(self, in_use: Flags) -> tuple[Ints, Ints, Floats]:
         """Column-wise (starts, rows, factors). Columns that are not in use stay empty."""
-        rows, columns, factors = (np.concatenate(part) for part in zip(*self._entries, strict=True))
+        rows, columns, factors = self.joined()
         kept = np.flatnonzero((np.abs(factors) > 1e-9) & in_use[columns])
         order = kept[np.argsort(columns[kept], kind="stable")]
         return np.searchsorted(columns[order], np.arange(self.columns.size + 1)), rows[order], factors[order]

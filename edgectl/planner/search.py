@@ -15,6 +15,7 @@ from edgectl.series.series import Flags, Floats
 
 _WHOLE = 1e-6
 _CLASHES_AT_ONCE = 0.1  # a dive settles this share of the excluded pairs, the clearest first, before it solves again
+_CUTTING_ROUNDS = 8
 _BRANCHING_ROUNDS = 3
 
 
@@ -26,7 +27,7 @@ class Search:
         self._suspect = _joined([pair.tempting for pair in model.exclusions]).astype(bool)
         self._whole = _joined([choice.columns for choice in model.choices])
         self._steep, self._steep_cost = _joined([columns for columns, _ in model.steep]), model.expected(model.steep)
-        self._relaxed = relaxed
+        self._separators, self._relaxed = model.separators, relaxed
         self.bound = relaxed.objective
         self.best: Solution | None = None
 
@@ -36,6 +37,10 @@ class Search:
 
     def run(self, worth_branching: Callable[[Solution], bool]) -> None:
         self._offer(self._settle(self._relaxed, self._round))
+        if not self.done and (tighter := self._tightened(self._restart())) and tighter is not self._relaxed:
+            self._relaxed, self.bound = tighter, tighter.objective
+            if not self.done:
+                self._offer(self._settle(self._relaxed, self._round_and_cut))
         if not self.done:
             self._offer(self._settle(self._restart(), self._dive, _CLASHES_AT_ONCE))
         if self.best and not self.done and len(self._steep):
@@ -47,6 +52,19 @@ class Search:
             self._branch()
             if self._suspect.sum() == suspects:
                 break
+
+    def _tightened(self, solution: Solution | None) -> Solution | None:
+        """With the cuts that it breaks."""
+        for _ in range(_CUTTING_ROUNDS):
+            if not solution or not (cuts := [cut for find in self._separators for cut in find(solution.values)]):
+                break
+            for cut in cuts:
+                self._solver.add(cut)
+            solution = self._solver.relax()
+        return solution
+
+    def _round_and_cut(self, choice: Choice, solution: Solution) -> Solution | None:
+        return self._tightened(self._round(choice, solution))
 
     def _dive_under_peaks(self, best: Solution) -> None:
         """A relay that is rounded up can raise a month's peak. With the peaks held, a dive finds it another slot."""

@@ -1,6 +1,7 @@
 """A battery (Yao 6, 9d, 9e), with losses and wear."""
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from edgectl.planner.flow import Flow
 from edgectl.planner.grid import Grid
 from edgectl.planner.model import INF, Choice, Exclusion, Model, Values, alike_at_first
 from edgectl.planner.problem import SocGoal, Storage
+from edgectl.planner.separation import room_cuts
 from edgectl.planner.weights import Weights
 from edgectl.series.series import Floats
 
@@ -27,8 +29,9 @@ def add_storage(
     charge = model.columns.per_slot((name, "charge"), *charging, horizon)
     discharge = model.columns.per_slot((name, "discharge"), *discharging, horizon)
     stored = model.columns.per_slot((name, "stored"), lowest_kwh, highest_kwh, horizon)
-    grid.draw(Flow(charge, 1, storage.charge_kw))
-    grid.supply(Flow(discharge, 1, storage.discharge_kw))
+    flows = Flow(charge, 1, storage.charge_kw), Flow(discharge, 1, storage.discharge_kw)
+    grid.draw(flows[0])
+    grid.supply(flows[1])
     if storage.wear_per_kwh:
         model.payments.append((discharge, storage.wear_per_kwh * hours))
     model.penalties.append((discharge, 3 * weights.tie * hours))  # rest, when cycling gains nothing
@@ -62,7 +65,7 @@ def add_storage(
     if storage.min_run_kw:
         _add_runs(model, weights, storage, charge, discharge)
     elif min(storage.charge_kw, storage.discharge_kw) > 1e-6:  # less is lost in the solver's tolerance
-        _forbid_burning(model, grid, storage, charge, discharge)
+        _forbid_burning(model, grid, storage, stored, flows)
     return lambda values: values[charge] - values[discharge], rows
 
 
@@ -123,9 +126,9 @@ def _add_end(model: Model, weights: Weights, storage: Storage, last: Ints, lowes
         model.estimates.append((parts, -prices))
 
 
-def _forbid_burning(model: Model, grid: Grid, storage: Storage, charge: Ints, discharge: Ints) -> None:
+def _forbid_burning(model: Model, grid: Grid, storage: Storage, stored: Ints, flows: tuple[Flow, Flow]) -> None:
     """Charging while discharging would turn unwanted energy into losses, which no inverter can do."""
-    problem = model.problem
+    problem, (charge, discharge) = model.problem, (flow.columns for flow in flows)
     stuck_kw = -grid.net_kw - problem.curtailable_kw
     unwanted = (problem.buy < 0) | (stuck_kw > problem.most_export_kw)
     unwanted |= (stuck_kw > 0) & (problem.sell < problem.voltage_price)
@@ -135,6 +138,8 @@ def _forbid_burning(model: Model, grid: Grid, storage: Storage, charge: Ints, di
         rows = model.rows.per_slot((storage.name, "one way"), -INF, np.where(tempting, 1, INF), model.horizon)
         model.put(rows, charge, tempting / storage.charge_kw)
         model.put(rows, discharge, tempting / storage.discharge_kw)
+        model.separators.append(partial(room_cuts, storage, problem.hours, stored, *flows))
+        grid.note_tempted(*flows)
 
 
 def _add_runs(model: Model, weights: Weights, storage: Storage, charge: Ints, discharge: Ints) -> None:
