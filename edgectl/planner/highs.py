@@ -16,6 +16,15 @@ _LOWER, _BASIC, _UPPER = 0, 1, 2
 _STATUSES = np.array([highspy.HighsBasisStatus(code) for code in (_LOWER, _BASIC, _UPPER)], dtype=object)
 _DANTZIG, _DEVEX = 0, 1
 _MAX_NODES = 300  # effort that does not depend on the machine; it also bounds memory
+# The search has a good plan and its own cuts by then. These cost more time than they save.
+_LEAN_BRANCHING = {
+    "mip_heuristic_run_rens": False,
+    "mip_heuristic_run_root_reduced_cost": False,
+    "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_pscost_minreliable": 0,
+}
 
 _Statuses = dict[Hashable, tuple[int | None, Ints]]
 
@@ -130,6 +139,7 @@ class Solver:
     ) -> tuple[Floats | None, float]:
         """The best values found, and a lower bound. Of each `first` and `second` column only one may be used."""
         highs = self._load(
+            **_LEAN_BRANCHING,
             mip_rel_gap=0.0,
             mip_abs_gap=tolerance * self._scale,
             mip_max_nodes=_MAX_NODES,
