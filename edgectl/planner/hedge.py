@@ -42,14 +42,13 @@ def hedged(problem: Problem, plan: Plan) -> Plan:
         return plan
     if outcome.over_limit_kwh > plan.outcome.over_limit_kwh + 1e-6:
         return plan
-    low_kw, high_kw = _band_kw(problem, storage, aims_kwh[0], np.array([storage.soc * storage.capacity_kwh]))
     value = [np.interp(kwh, levels_kwh, row) for kwh, row in zip(stored_kwh[problem.likeliest], values, strict=True)]
     return replace(
         plan,
         schedule=schedule,
         outcome=outcome,
         stored_value={storage.name: np.array(value)},
-        first_band_kw={storage.name: _opened(storage, problem.hours, float(low_kw[0]), float(high_kw[0]))},
+        first_band_kw={storage.name: _first_band_kw(storage, problem.hours, aims_kwh[0])},
         solve_seconds=plan.solve_seconds + time.monotonic() - began,
     )
 
@@ -80,22 +79,20 @@ def _level_kwh(levels_kwh: Floats, values: Floats, prices: Floats) -> Floats:
     return np.asarray(np.interp(-prices, -values, levels_kwh))
 
 
-def _band_kw(problem: Problem, storage: Storage, aims_kwh: Floats, stored_kwh: Floats) -> tuple[Floats, Floats]:
-    """Between these it follows the meter. The aims are how far it buys, covers the load, stores surplus and sells."""
-    buys, covers, stores, sells = storage.power_kw((aims_kwh[:, None] - stored_kwh) / problem.hours)
-    low_kw = np.where(buys > 0, buys, np.minimum(covers, 0))
-    return low_kw, np.maximum(np.where(sells < 0, sells, np.maximum(stores, 0)), low_kw)
+def _band_kwh(aims_kwh: Floats, now_kwh: Floats | float) -> tuple[Floats, Floats]:
+    """Between these charges it follows the meter. The aims are how far it buys, covers, stores surplus and sells."""
+    buys, covers, stores, sells = aims_kwh
+    low_kwh = np.maximum(np.minimum(now_kwh, covers), buys)
+    return low_kwh, np.maximum(np.minimum(np.maximum(now_kwh, stores), sells), low_kwh)
 
 
-def _opened(storage: Storage, hours: float, low_kw: float, high_kw: float) -> tuple[float, float]:
+def _first_band_kw(storage: Storage, hours: float, aims_kwh: Floats) -> tuple[float, float]:
     """An edge that only the battery's own ratings or range set is open."""
-    floor_kw, top_kw = storage.power_kw((np.array(storage.soc_range) - storage.soc) * storage.capacity_kwh / hours)
-    is_low_open = high_kw >= 0 and low_kw <= max(floor_kw, -storage.discharge_kw) + 1e-9
-    is_high_open = high_kw >= min(top_kw, storage.charge_kw) - 1e-9
-    return (
-        -math.inf if is_low_open else min(max(low_kw, -storage.discharge_kw), storage.charge_kw),
-        math.inf if is_high_open else max(high_kw, -storage.discharge_kw),
-    )
+    now_kwh, ends_kwh = storage.soc * storage.capacity_kwh, np.array(storage.soc_range) * storage.capacity_kwh
+    power_kw = storage.power_kw((np.array([*_band_kwh(aims_kwh, now_kwh), *ends_kwh]) - now_kwh) / hours)
+    low_kw, high_kw, lowest_kw, highest_kw = power_kw.clip(-storage.discharge_kw, storage.charge_kw).tolist()
+    is_low_open, is_high_open = high_kw >= 0 and low_kw <= lowest_kw + 1e-9, high_kw >= highest_kw - 1e-9
+    return -math.inf if is_low_open else low_kw, math.inf if is_high_open else high_kw
 
 
 def _follow(
@@ -105,17 +102,17 @@ def _follow(
     (least_kw, most_kw), free_kw = trade.range_kw(net_kw), trade.free_kw(net_kw)
     least_kw = np.where((free_kw > 0) & (trade.buying > 0), free_kw, least_kw)
     hours, (floor_kwh, top_kwh) = problem.hours, np.array(storage.soc_range) * storage.capacity_kwh
-    power_kw, stored_kwh = np.empty(net_kw.shape), np.empty(net_kw.shape)
+    steps_kwh = (storage.cell_kw(np.array([-net_kw, least_kw, most_kw])) * hours).transpose(2, 0, 1)
+    before_kwh, after_kwh = np.empty((2, problem.slots, problem.scenarios))
     now_kwh = np.full(problem.scenarios, storage.soc * storage.capacity_kwh)
     for slot, aims in enumerate(aims_kwh):
-        low_kw, high_kw = _band_kw(problem, storage, aims, now_kwh)
-        kw = np.minimum(np.maximum(-net_kw[:, slot], low_kw), high_kw)
-        kw = np.minimum(np.maximum(kw, least_kw[:, slot]), most_kw[:, slot])
-        kw = np.minimum(kw, storage.most_charge_kw(now_kwh, hours))
-        after_kwh = np.minimum(np.maximum(now_kwh + storage.cell_kw(kw) * hours, floor_kwh), top_kwh)
-        power_kw[:, slot] = storage.power_kw((after_kwh - now_kwh) / hours)
-        stored_kwh[:, slot] = now_kwh = np.maximum(after_kwh - storage.standby_kw * hours, floor_kwh)
-    return power_kw, stored_kwh
+        (low_kwh, high_kwh), (alone_kwh, least_kwh, most_kwh) = _band_kwh(aims, now_kwh), now_kwh + steps_kwh[slot]
+        kwh = np.minimum(np.maximum(np.minimum(np.maximum(alone_kwh, low_kwh), high_kwh), least_kwh), most_kwh)
+        if storage.taper:
+            kwh = np.minimum(kwh, now_kwh + storage.cell_kw(storage.most_charge_kw(now_kwh, hours)) * hours)
+        before_kwh[slot], after_kwh[slot] = now_kwh, np.minimum(np.maximum(kwh, floor_kwh), top_kwh)
+        now_kwh = np.maximum(after_kwh[slot] - storage.standby_kw * hours, floor_kwh)
+    return storage.power_kw((after_kwh - before_kwh).T / hours), after_kwh.T
 
 
 def _curtailed_kw(problem: Problem, grid_kw: Floats, battery_kw: Floats) -> Floats:

@@ -58,11 +58,12 @@ def stored_values(
     """
     net_kw = binned(net_kw, probability, _SHARES)
     low_kw, high_kw = trade.range_kw(net_kw)
-    free_kw, zero = trade.free_kw(net_kw), np.zeros(net_kw.shape)
+    high_kw, free_kw, zero = np.maximum(high_kw, 0), trade.free_kw(net_kw), np.zeros(net_kw.shape)
     corners_kw = np.array([high_kw, np.maximum(-net_kw, free_kw), free_kw, zero, np.minimum(-net_kw, 0), low_kw])
-    corners_kwh = storage.cell_kw(np.clip(corners_kw, low_kw, np.maximum(high_kw, 0))) * problem.hours
+    corners_kwh = storage.cell_kw(np.clip(corners_kw, low_kw, high_kw)) * problem.hours
     prices = np.array([trade.buying, trade.storing, np.minimum(trade.storing, 0), trade.covering, trade.selling])
     prices = np.where(np.diff(corners_kwh, axis=0) < 0, prices[:, None], -_NEVER)
+    is_open = prices.max(axis=1) > -_NEVER
 
     levels_kwh = np.linspace(*storage.soc_range, _LEVELS) * storage.capacity_kwh
     most_kwh = storage.cell_kw(storage.most_charge_kw(levels_kwh, problem.hours)) * problem.hours
@@ -71,9 +72,11 @@ def stored_values(
     values = np.empty((problem.slots, _LEVELS))
     values[-1] = np.append(leftover, 0)[np.searchsorted(sizes_kwh.cumsum(), levels_kwh - levels_kwh[0], "right")]
     for slot in range(problem.slots - 1, 0, -1):
-        reached_kwh = levels_kwh + np.minimum(corners_kwh[:, :, slot, None], most_kwh)
+        stretches = np.flatnonzero(is_open[:, slot])
+        steps_kwh = corners_kwh[[0, *(stretches + 1).tolist()], :, slot, None]
+        reached_kwh = levels_kwh + (np.minimum(steps_kwh, most_kwh) if storage.taper else steps_kwh)
         value, *lower = np.interp(reached_kwh, levels_kwh, values[slot], _NEVER, -_NEVER)
-        for price, at_corner in zip(prices[:, :, slot, None], lower, strict=True):
+        for price, at_corner in zip(prices[stretches, :, slot, None], lower, strict=True):
             value = np.minimum(np.maximum(value, price), at_corner)
         values[slot - 1] = np.interp(drained_kwh, levels_kwh, _SHARES @ value)
     return levels_kwh, np.minimum.accumulate(values, axis=1)
