@@ -1,4 +1,4 @@
-# The image for Docker, and for the Home Assistant add-on. docs/containers.md says how to run it.
+# The image for Docker, and for the Home Assistant add-on. docs/owner/containers.md says how to run it.
 FROM python:3.11-slim-bookworm AS build
 COPY pyproject.toml constraints.txt README.md LICENSE /source/
 COPY edgectl /source/edgectl

@@ -21,11 +21,11 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# docs/benchmark.md lists the PARTS.
+# docs/developer/benchmark.md lists the PARTS.
 bench: .venv/installed .venv-emhass/installed
 	$(BIN)/python -m hil.benchmark $(PARTS) --material $(MATERIAL) --emhass .venv-emhass/bin/python
 
-# docs/bench.md has the figures. With -j 2 -k, both parts run at once and to their end.
+# docs/developer/bench.md has the figures. With -j 2 -k, both parts run at once and to their end.
 campaign: campaign-2s campaign-10s
 
 campaign-2s: .venv/installed
@@ -34,16 +34,16 @@ campaign-2s: .venv/installed
 campaign-10s: .venv/installed
 	$(BIN)/python -m hil.tight_campaign --seeds 105 134 --fault-count 300 --period-seconds 10
 
-# docs/households.md has the figures.
+# docs/owner/households.md has the figures.
 households: .venv/installed
 	$(BIN)/python -m hil.households
 
-# docs/ocpp.md says what it judges. It needs Node.js.
+# docs/owner/ocpp.md says what it judges. It needs Node.js.
 ocpp-judge: .venv/installed-dev
 	npm install --prefix build/ocpp-judge --no-save --no-package-lock --ignore-scripts --no-audit --no-fund ocpp-rpc@2.2.1
 	NODE_PATH=$(CURDIR)/build/ocpp-judge/node_modules $(BIN)/pytest tests/ocpp/strict.py
 
-# docs/home-assistant.md says what it judges. Home Assistant can scan networks, so it gets one with nothing but loopback.
+# docs/owner/home-assistant.md says what it judges. Home Assistant can scan networks, so it gets one with nothing but loopback.
 # Its HTTP client does not start without a route for multicast.
 home-assistant-judge: .venv/installed-dev .venv-home-assistant/installed
 	unshare --net --map-user=10001 --map-group=10001 --keep-caps sh -c 'ip link set lo up && ip route add 224.0.0.0/4 dev lo \

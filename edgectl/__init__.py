@@ -1,1 +1,1 @@
-"""A home energy controller. Its modules are internal: docs/architecture.md names what is public."""
+"""A home energy controller. Its modules are internal: docs/developer/architecture.md names what is public."""

@@ -1,4 +1,4 @@
-"""The kinds of fault, and those that are on at one asset. docs/simulator.md describes them."""
+"""The kinds of fault, and those that are on at one asset. docs/developer/simulator.md describes them."""
 
 from collections import Counter
 from typing import NamedTuple

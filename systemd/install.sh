@@ -120,7 +120,7 @@ roll_back() {
     target=$(previous)
     [ -x "$target/bin/edgectl" ] || fail "there is no previous release to go back to."
     check "$target" "$state" >/dev/null 2>&1 || check "$target" "$target/state" >/dev/null ||
-        fail "the previous release cannot run this home, so nothing was changed. See docs/install.md."
+        fail "the previous release cannot run this home, so nothing was changed. See docs/owner/install.md."
     go_back "$target" "$(current)"
     "$target/bin/edgectl" check --help | grep -q -e --state-dir ||
         echo "That release knows only the site file. Changes made on the page do not apply until you upgrade."
@@ -153,7 +153,7 @@ add_user() {
         if getent group "$group" >/dev/null; then
             usermod --append --groups "$group" edgectl
         else
-            echo "There is no group $group, so the service cannot use its devices. See docs/install.md."
+            echo "There is no group $group, so the service cannot use its devices. See docs/owner/install.md."
         fi
     done
     # Only root and the service may look inside. New files inherit the group.
@@ -218,7 +218,7 @@ install_release() {
     fi
     controllers=$root/sys/fs/cgroup/cgroup.controllers
     if [ -r "$controllers" ] && ! grep -qw memory "$controllers"; then
-        echo "The kernel's memory controller is off, so the service has no memory cap. See docs/install.md."
+        echo "The kernel's memory controller is off, so the service has no memory cap. See docs/owner/install.md."
     fi
     welcome
     [ -z "$old" ] || echo "To go back to the previous release, run: sudo /opt/edgectl/install.sh --rollback"

@@ -33,7 +33,7 @@ def test_bad_columns_are_named(change, cause):
 
 def test_the_manuals_example_runs(monkeypatch, capsys):
     monkeypatch.chdir(EXAMPLES.parent)
-    (code,) = re.findall(r"```python\n(.*?)```", (EXAMPLES.parent / "docs/python.md").read_text(), re.DOTALL)
+    (code,) = re.findall(r"```python\n(.*?)```", (EXAMPLES.parent / "docs/developer/python.md").read_text(), re.DOTALL)
     exec(code, {})
     sunny, dull = map(float, capsys.readouterr().out.split())
     assert sunny < dull

@@ -14,7 +14,7 @@ from edgectl.cli.main import COMMANDS, main, parse
 from tests.homes import EXAMPLES
 
 ROOT = EXAMPLES.parent
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These need devices, a broker or minutes. Here their flags and files are checked; their own tests run them.
 WIRED = {"probe", "commission", "run", "status", "settings", "remote", "release", "serve", "hil", "demo"}
 SHORTENED = {
@@ -74,7 +74,7 @@ def test_links_lead_somewhere_and_every_page_is_in_the_readme():
             if not target.exists() or (anchor and anchor not in anchors(target)):
                 broken.append(f"{page.name}: {file}#{anchor}")
     assert not broken
-    assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()]
+    assert not [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in PAGES[0].read_text()]
 
 
 def test_toml_in_the_manual_is_valid():

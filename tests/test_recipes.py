@@ -47,7 +47,7 @@ def planned_kw(run, name, **tables):
 
 
 def test_a_new_kind_of_load_is_one_folder_and_one_line(extended, mosquitto):
-    run = extended("adding-a-load.md")
+    run = extended("developer/adding-a-load.md")
     assert "filters 40 m³ with 3.2 kWh" in run("check") and "Frost limit" in run("schema")
     assert sum(planned_kw(run, "pool")) == approx(3.2)
     mild, frosty = (run("backtest", *REPLAY, after=f"frost_c = {c}")["controllers"]["saa"] for c in (0, 10))
@@ -57,7 +57,7 @@ def test_a_new_kind_of_load_is_one_folder_and_one_line(extended, mosquitto):
 
 
 def test_a_new_policy_is_one_folder_and_one_line(extended):
-    run = extended("adding-a-policy.md")
+    run = extended("developer/adding-a-policy.md")
     assert "water_heater stay off 22:00-06:00" in run("check", before=HEATER % "09:00") and "Noisy" in run("schema")
     power_kw = planned_kw(run, "water_heater", before=HEATER % "09:00")
     assert power_kw[:7] == [0] * 6 + [3] and sum(power_kw) == 6

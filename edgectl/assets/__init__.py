@@ -1,4 +1,4 @@
-"""The kinds of asset, one folder each. docs/adding-a-load.md shows how to add one."""
+"""The kinds of asset, one folder each. docs/developer/adding-a-load.md shows how to add one."""
 
 # The table of each kind of load, as folder.module:class. Its logic is imported only when a site uses it.
 LOAD_KINDS = (

@@ -1,4 +1,4 @@
-"""What edgectl saves over the same home with its batteries on self-consumption. docs/history.md has the method.
+"""What edgectl saves over the same home with its batteries on self-consumption. docs/owner/history.md has the method.
 
 One of the two homes is measured and the other is computed beside it. In a dry run the computed one is edgectl's.
 """

@@ -20,7 +20,7 @@ class Persistence:
     fade_hours: float
 
 
-# Fitted on the tuning homes named in docs/benchmark.md.
+# Fitted on the tuning homes named in docs/developer/benchmark.md.
 LOAD_HALF_LIFE_DAYS = 8.0
 LOAD_PERSISTENCE = (Persistence(0.15, 0.6, 1.5), Persistence(30, 0.4, 20))
 OTHER_DAY_TYPE_WEIGHT = 0.25

@@ -1,4 +1,4 @@
-"""The rules that bound a home, one folder each. docs/adding-a-policy.md shows how to add one."""
+"""The rules that bound a home, one folder each. docs/developer/adding-a-policy.md shows how to add one."""
 
 # Each folder, with the key of the site file that turns it on. They amend a problem and a guide in this order.
 POLICIES = {

@@ -40,7 +40,7 @@ def read_profile(name: str) -> Profile:
     try:
         profile = msgspec.convert(document, _profile_type(protocol))
     except msgspec.ValidationError as error:
-        raise InputError(f"{name}: {error}. Compare it with docs/profiles.md.") from None
+        raise InputError(f"{name}: {error}. Compare it with docs/developer/profiles.md.") from None
     for key, message in _faults(profile):
         raise InputError(f"{name}: {key}: {message}.")
     return profile

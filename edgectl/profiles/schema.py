@@ -1,4 +1,4 @@
-"""The tables of a profile. docs/profiles.md explains each key. A transport adds keys to Point, Command and Habits."""
+"""The tables of a profile, as in docs/developer/profiles.md. A transport adds keys to Point, Command and Habits."""
 
 from collections.abc import Iterator
 from typing import Annotated, Any, ClassVar, Literal

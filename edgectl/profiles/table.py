@@ -1,4 +1,4 @@
-"""The manual's table of the built-in profiles. `python -m edgectl.profiles.table docs/devices.md` renews it."""
+"""The manual's table of the built-in profiles. `python -m edgectl.profiles.table docs/owner/devices.md` renews it."""
 
 import re
 import sys

@@ -98,7 +98,7 @@ def compose(facts: Facts) -> str:
 
 def as_text(document: Table) -> str:
     """Raises InputError unless the daemon could run it."""
-    lines = ["# After an edit, run `edgectl check` on this file. docs/site-file.md has every key."]
+    lines = ["# After an edit, run `edgectl check` on this file. docs/owner/site-file.md has every key."]
     lines.append(f"version = {FORMAT_VERSION}")
     for name, tables in document.items():
         for table in tables if isinstance(tables, list) else [tables]:

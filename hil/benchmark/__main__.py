@@ -1,4 +1,4 @@
-"""Measure the figures of docs/benchmark.md. Each part prints a table."""
+"""Measure the figures of docs/developer/benchmark.md. Each part prints a table."""
 
 import argparse
 import importlib

@@ -194,7 +194,7 @@ def test_home_assistants_templates_read_the_state_and_its_controls_work(mosquitt
 
 
 def test_the_manuals_acl_lets_only_the_owner_configure(tmp_path, program, mosquitto):
-    manual = (EXAMPLES.parent / "docs/remote.md").read_text()
+    manual = (EXAMPLES.parent / "docs/owner/remote.md").read_text()
     (tmp_path / "acl").write_text(re.search(r"```text\n(user edgectl.*?)```", manual, re.DOTALL)[1])
     (tmp_path / "users").touch()
     for user in ("edgectl", "owner", "boiler"):

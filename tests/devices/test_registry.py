@@ -13,7 +13,7 @@ from edgectl.site.reader import BadKey, to_site
 from tests.homes import edgectl, wait_for
 from tests.recipes import blocks, follow
 
-PAGE = "adding-a-transport.md"
+PAGE = "developer/adding-a-transport.md"
 HOME = {"site": {"timezone": "UTC"}, "tariff": {"buy": 0.3}}
 OPEN_PLANT = """
 import asyncio, json, sys

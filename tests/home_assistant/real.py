@@ -36,7 +36,7 @@ class RealHomeAssistant:
         self._folder, self.token, self._process = folder, "", None
         self._command = [_PYTHON, "-P", "-c", _START, "--config", folder, "--skip-pip", services_url]
         shutil.copy(Path(__file__).with_name("configuration.yaml"), folder)
-        (manual,) = blocks("home-assistant.md", "yaml")
+        (manual,) = blocks("owner/home-assistant.md", "yaml")
         (folder / "scripts.yaml").write_text(textwrap.dedent(manual.removeprefix("script:\n")))
         self.table = {"url": URL, "token_file": str(folder / "token")}
 

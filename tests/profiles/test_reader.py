@@ -13,15 +13,15 @@ METER = 'title = "Mine"\nprotocol = "modbus"\npoints.watts = { input = 12 }\nmet
 
 
 def test_the_manuals_example_is_a_profile_that_a_site_file_can_name(tmp_path):
-    manual = (EXAMPLES.parent / "docs/profiles.md").read_text()
+    manual = (EXAMPLES.parent / "docs/developer/profiles.md").read_text()
     (tmp_path / "mine.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1], encoding="utf-16")
     (tmp_path / "site.toml").write_text((EXAMPLES / "home.toml").read_text().replace('"sunspec"', '"mine.toml"'))
     assert read_site(tmp_path / "site.toml", wired=True).battery[0].device.actions("battery") >= {"hold", "release"}
 
 
 def test_the_manuals_table_is_made_from_the_profiles():
-    manual = (EXAMPLES.parent / "docs/devices.md").read_text()
-    assert f"\n{table()}\n" in manual, "run: python -m edgectl.profiles.table docs/devices.md"
+    manual = (EXAMPLES.parent / "docs/owner/devices.md").read_text()
+    assert f"\n{table()}\n" in manual, "run: python -m edgectl.profiles.table docs/owner/devices.md"
 
 
 @pytest.mark.parametrize(

@@ -166,7 +166,7 @@ def cells(table, name):
 
 
 def test_the_reference_page_has_every_key_with_its_default_and_whether_it_is_remote():
-    page, documented = (EXAMPLES.parent / "docs" / "site-file.md").read_text(), {}
+    page, documented = (EXAMPLES.parent / "docs/owner/site-file.md").read_text(), {}
     for heading, rows in re.findall(r"^\| Key of (.*?) \|.*\n.*\n((?:\|.*\n)+)", page, re.MULTILINE):
         tables = [table for path in re.findall("`(.*?)`", heading) for table in tables_at(path)] or [""]
         for name, default, remote in re.findall(r"^\| `(\w+)` \| (.*?) \| (.*?) \|", rows, re.MULTILINE):

@@ -1,4 +1,4 @@
-"""Progress and history, kept through kills, full disks and damage. docs/database.md has the rules."""
+"""Progress and history, kept through kills, full disks and damage. docs/developer/database.md has the rules."""
 
 import contextlib
 import errno

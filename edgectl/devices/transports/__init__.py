@@ -1,4 +1,4 @@
-"""The ways to reach a device. docs/adding-a-transport.md is the recipe for another.
+"""The ways to reach a device. docs/developer/adding-a-transport.md is the recipe for another.
 
 A line here names a transport's light part: its keys, its address and its words. That part imports the driver and its
 library only when a unit is opened.

@@ -1,1 +1,1 @@
-"""A shared limit kept by running daemons. docs/community-live.md has the protocol and its invariant."""
+"""A shared limit kept by running daemons. docs/operator/community-live.md has the protocol and its invariant."""
