@@ -1,6 +1,7 @@
 # The image for Docker, and for the Home Assistant add-on. docs/owner/containers.md says how to run it.
 FROM python:3.11-slim-bookworm AS build
 COPY pyproject.toml constraints.txt README.md LICENSE /source/
+COPY docs /source/docs
 COPY edgectl /source/edgectl
 COPY examples /source/examples
 COPY firmware_sim /source/firmware_sim

@@ -4,7 +4,7 @@ MATERIAL ?= ../shared
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test test-slow lint bench campaign campaign-2s campaign-10s households ocpp-judge home-assistant-judge
+.PHONY: demo test test-slow lint bench campaign campaign-2s campaign-10s households pictures ocpp-judge home-assistant-judge
 
 demo: .venv/installed
 	$(BIN)/edgectl demo
@@ -62,6 +62,10 @@ home-assistant-judge: .venv/installed-dev .venv-home-assistant/installed
 	$(PYTHON) -m venv .venv-emhass
 	.venv-emhass/bin/python -m pip install --quiet --disable-pip-version-check emhass
 	touch $@
+
+# The manual's pictures. It needs Chromium, socat and user namespaces: the device search gets a network of its own.
+pictures: .venv/installed-dev
+	$(BIN)/pytest tests/web/pictures.py
 
 .venv/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv

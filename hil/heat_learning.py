@@ -1,6 +1,25 @@
 """Measures how well a heat capacity and a loss are learnt, on simulated rooms and tanks that differ from the model.
 
 python -m hil.heat_learning
+
+There are 20 rooms, with two masses, lagging radiators, wind, sun and people, and 20 tanks, with draws that no file
+names. Sensors are noisy, with steps of 0.1 K unless stated. A timer stands in for the plan, and the state is restarted
+each night. It gives these errors, as the median and the worst:
+
+                                        first guess   after 3 days   after 14 days
+    rooms, capacity                     49% (221%)    13% (16%)      14% (17%)
+    rooms, loss                         25% (61%)      4% (13%)       5% (20%)
+    0.5 K steps and no PV, capacity                   16% (29%)      18% (36%)
+    0.5 K steps and no PV, loss                        8% (17%)       5% (25%)
+    held at one temperature, capacity                 28% (39%)      28% (36%)
+    held at one temperature, loss                      5% (17%)       4% (24%)
+    tanks, capacity                     37% (94%)      3% (8%)        3% (11%)
+    tanks, loss                         34% (100%)     9% (29%)       9% (23%)
+    1 K steps, capacity                                4% (15%)       5% (14%)
+    1 K steps, loss                                   18% (138%)      8% (54%)
+
+A room's capacity comes out low, as its walls follow only in part within hours. A tank's layers are not simulated: a
+sensor near the element shows a smaller tank than there is.
 """
 
 import math

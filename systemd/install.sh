@@ -3,6 +3,8 @@
 # For a server that controls no home:               sudo systemd/install.sh --no-home
 # Goes back to the release before:                  sudo /opt/edgectl/install.sh --rollback
 # DESTDIR puts the files under a scratch root. It does not redirect systemctl or the user tools: tests stand in for them.
+# It takes only wheels, which need glibc 2.28 at most. To check that a Pi finds them all, for each Python version:
+#   pip download --only-binary=:all: --python-version 3.13 --platform manylinux_2_28_aarch64 -c constraints.txt '.[gpio]'
 set -eu
 umask 022
 

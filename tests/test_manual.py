@@ -17,6 +17,7 @@ ROOT = EXAMPLES.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # These need devices, a broker or minutes. Here their flags and files are checked; their own tests run them.
 WIRED = {"probe", "commission", "run", "status", "settings", "remote", "release", "serve", "hil", "demo"}
+WIRED |= {"why", "notify"}  # of a daemon's folder
 SHORTENED = {
     "feeder study": ["--sample", "1", "--rounds", "1", "--prices", "price1"],
     "savings examples/meter.csv": ["--days", "3"],

@@ -32,7 +32,7 @@ def installed(tmp_path_factory):
     """A bare environment. Its libraries are links to ours, so that nothing is downloaded."""
     folder = tmp_path_factory.mktemp("package")
     source, home = folder / "source", folder / "environment"
-    for name in ("edgectl", "firmware_sim", "hil", "examples", "systemd"):
+    for name in ("edgectl", "firmware_sim", "hil", "docs", "examples", "systemd"):
         shutil.copytree(ROOT / name, source / name, symlinks=True, ignore=shutil.ignore_patterns("__pycache__"))
     for name in ("pyproject.toml", "README.md", "LICENSE"):
         shutil.copy(ROOT / name, source)
@@ -75,6 +75,7 @@ def test_a_plain_install_has_all_its_files_names_missing_extras_and_runs_the_dem
         assert {path.relative_to(folder) for path in (folder / name).rglob("*")} == ours
     for path in (ROOT / "edgectl").rglob("*.*"):
         assert path.suffix == ".pyc" or (libraries / path.relative_to(ROOT)).exists()
+    assert (libraries / "edgectl/shipped/docs/owner/troubleshooting.md").exists()
     assert "exists already" in edgectl("examples").stderr
     assert edgectl("check", "examples/hardware.toml").returncode == 0
 

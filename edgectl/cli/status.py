@@ -4,6 +4,7 @@ import argparse
 from collections.abc import Iterator
 from typing import Any
 
+from edgectl.base import manual
 from edgectl.base.terminal import escaped
 from edgectl.cli.output import add_output, print_json, print_table
 from edgectl.cli.state_dir import add_state_dir, find_state_dir
@@ -60,6 +61,8 @@ def run(arguments: argparse.Namespace) -> None:
         print(escaped(f"Fault of {name}: {fault}"))
         if advice := status.get("advice", {}).get(name):
             print(escaped(f"  What to do: {advice['text']}"))
+            if "manual" in advice:  # an older daemon names none
+                print(escaped(f"  More: {manual.FOLDER.resolve()}/{advice['manual']}"))
     if not status["faults"]:
         print("No faults.")
 

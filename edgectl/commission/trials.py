@@ -1,4 +1,9 @@
-"""Runs the trials one after another, and repeats those that did not pass."""
+"""Runs the trials one after another, and repeats those that did not pass.
+
+Each measures before, during and after its command. Measured PV and the other batteries are taken out of the meter's
+reading. A battery passes if the meter and its own reading are both within 20% or 0.12 kW of the step. Until the meter's
+sign is proven, a step must fit the limits with either sign. Between trials the home runs as it does without the daemon.
+"""
 
 from collections.abc import AsyncIterator, Awaitable, Callable
 from functools import partial

@@ -1,6 +1,10 @@
-"""What edgectl saves over the same home with its batteries on self-consumption. docs/owner/history.md has the method.
+"""What edgectl saves over the same home with its batteries on self-consumption.
 
 One of the two homes is measured and the other is computed beside it. In a dry run the computed one is edgectl's.
+
+Both have the same load, sun, prices, demand charges, tiers and inverter limits, and obey the same boosts and pauses.
+What a battery holds beyond the other home's counts at what it cost, and what it lacks at what it earned. Heating,
+cooling, adjustable loads and energy beyond a task's need run alike in both. A dry run simulates no load or curtailment.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""Decides what a change of the site needs: a new control loop or not, and which devices are handed back."""
+"""Decides what a change of the site needs: a new control loop or not, and which devices are handed back.
+
+Devices that stay are not handed back, and follow the old plan until there is a new one. A new loop opens its
+connections anew, so an OCPP station must call again.
+"""
 
 from collections.abc import Iterator
 

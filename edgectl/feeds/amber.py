@@ -1,4 +1,7 @@
-"""Amber Electric: the customer's buy and sell prices in Australia, and the spot price."""
+"""Amber Electric: the customer's buy and sell prices in Australia, and the spot price.
+
+Its future prices are forecasts. They are planned with as they are, and are not marked as estimated.
+"""
 
 from typing import Annotated
 from urllib.parse import quote

@@ -1,4 +1,9 @@
-"""Fetches from one service when due and within its rate limit, and keeps the last good data."""
+"""Fetches from one service when due and within its rate limit, and keeps the last good data.
+
+Complete prices are asked for again in 12 hours, or when tomorrow's are due, and missing ones in 15 minutes. After a
+failure the pause doubles from a minute to an hour. A service's own `Retry-After` is obeyed for up to a day. That and
+the rate limits outlast a restart; the doubling does not.
+"""
 
 import asyncio
 import contextlib

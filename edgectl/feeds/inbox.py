@@ -1,4 +1,8 @@
-"""Checks and stores prices that arrive in messages."""
+"""Checks and stores prices that arrive in messages.
+
+An entry with no `end` lasts one step of the message's times, and an hour at most. A time with no offset is on the
+site's clock. One bad entry refuses the whole message, and so does a market price that no rule would use.
+"""
 
 from itertools import pairwise
 from typing import Annotated

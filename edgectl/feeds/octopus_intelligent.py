@@ -1,4 +1,9 @@
-"""Intelligent Octopus Go: the published rates, and the extra cheap half hours in which Octopus charges the car."""
+"""Intelligent Octopus Go: the published rates, and the extra cheap half hours in which Octopus charges the car.
+
+Each half hour that a smart charge touches gets the night rate; a boost does not. The present one counts only while
+Octopus reports smart control in progress. Slots win over the price file, lose to pushed prices, and are never repeated
+as an estimate. Ohme chargers are reported to give no planned slots.
+"""
 
 import json
 from dataclasses import replace

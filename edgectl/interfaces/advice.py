@@ -1,5 +1,6 @@
 """Sorts each fault into a kind. The catalogues have the owner's next step for each kind, as `advice.<kind>`."""
 
+from edgectl.base.manual import anchor
 from edgectl.interfaces.owner_texts import text
 from edgectl.site.commissioned import METER
 from edgectl.site.schema import Site
@@ -28,6 +29,24 @@ FIXED = {
 ENDINGS = {"'s phases": "phases", " hot cycle": "hot_cycle", " full charge": "full_charge", " sensor": "sensor_wrong"}
 UNKNOWN = "other"
 
+_TROUBLESHOOTING = "owner/troubleshooting.md"
+_KINDS_BY_HEADING = {
+    "A device does not answer": ("battery_silent", "generator_silent", "load_silent", "sensor_silent"),
+    "The meter is silent or wrong": ("meter_silent", "meter_wrong"),
+    "A device does not obey": ("battery_wrong", "generator_wrong", "load_wrong", "refuses", "full_charge"),
+    "The car does not charge": ("phases",),
+    "The room or the water is cold": ("hot_cycle", "sensor_wrong"),
+    "Prices or weather are missing": ("prices", "weather"),
+    "There is no plan": ("planner", "offload", "clock"),
+    "Power is held back": ("voltage", "limits", "community", "backup_contact"),
+    "A setting does not apply": ("settings", "revision"),
+    "The page does not open": ("web",),
+    "Messages do not arrive": ("notifications", "broker"),
+    "Data is lost or not saved": ("store", "disk", "history"),
+    "Something else is wrong": (UNKNOWN,),
+}
+HEADINGS = {kind: heading for heading, kinds in _KINDS_BY_HEADING.items() for kind in kinds}
+
 
 def kind_of(site: Site, name: str, fault: str, *, is_of_link: bool) -> str:
     """`is_of_link` is true if reading or commanding a device failed, and false for what was concluded otherwise."""
@@ -46,9 +65,13 @@ def kind_of(site: Site, name: str, fault: str, *, is_of_link: bool) -> str:
 
 
 def advice(site: Site, faults: dict[str, str], link_faults: dict[str, str]) -> dict[str, dict[str, str]]:
-    """Each fault's kind and advice, in the site's language."""
+    """Each fault's kind, its advice in the site's language, and its place in the manual."""
     kinds = {name: kind_of(site, name, x, is_of_link=link_faults.get(name) == x) for name, x in faults.items()}
     return {
-        name: {"kind": kind, "text": text(site.site.language, f"advice.{kind}", name=name)}
+        name: {
+            "kind": kind,
+            "text": text(site.site.language, f"advice.{kind}", name=name),
+            "manual": f"{_TROUBLESHOOTING}#{anchor(HEADINGS[kind])}",
+        }
         for name, kind in kinds.items()
     }

@@ -1,4 +1,7 @@
-"""The Dockerfile and the add-on's files, against each other and against the rules of Home Assistant's Supervisor."""
+"""The Dockerfile and the add-on's files, against each other and against the rules of Home Assistant's Supervisor.
+
+Those rules were read from its source of August 2026. Its own validator is not run, and no image is built.
+"""
 
 import json
 import re

@@ -9,6 +9,7 @@ import pytest
 from msgspec.structs import replace
 
 import edgectl
+from edgectl.base import manual
 from edgectl.cli.main import main
 from edgectl.control.controller import Controller
 from edgectl.control.forecaster import KnownFeeds
@@ -16,7 +17,7 @@ from edgectl.core.snapshot import BatteryReading, LoadReading, MeterReading, Sna
 from edgectl.core.state import WHOLE_SITE, Override, State
 from edgectl.daemon.present import Present
 from edgectl.forecast.history import History
-from edgectl.interfaces.advice import ENDINGS, FIXED, UNKNOWN, advice, kind_of
+from edgectl.interfaces.advice import ENDINGS, FIXED, HEADINGS, UNKNOWN, advice, kind_of
 from edgectl.interfaces.condition import Condition, condition
 from edgectl.interfaces.owner_texts import catalogue
 from tests.benches import NIGHT_HEATER, bench_for, run_to, small_home, start_at, status
@@ -66,6 +67,12 @@ def test_each_kind_and_each_condition_has_its_text(language):
     kinds = {*FIXED.values(), *ENDINGS.values(), *of_devices, "refuses", UNKNOWN}
     wanted = {f"advice.{kind}" for kind in kinds} | {f"condition.{word}" for word in get_args(Condition)}
     assert {key for key in catalogue(language) if key.startswith(("advice.", "condition."))} == wanted
+
+
+def test_each_kind_of_fault_leads_to_a_heading_of_the_troubleshooting_page():
+    assert {f"advice.{kind}" for kind in HEADINGS} == {key for key in catalogue("en") if key.startswith("advice.")}
+    lines = (manual.FOLDER / "owner/troubleshooting.md").read_text().splitlines()
+    assert not {f"## {heading}" for heading in HEADINGS.values()} - set(lines)
 
 
 def test_a_silent_device_gets_other_advice_than_one_that_disobeys():
@@ -121,6 +128,7 @@ def test_with_all_devices_cut_off_status_says_so_first_and_then_what_to_do(capsy
     assert shown.splitlines()[0].endswith(": not controlling: no device answers")
     assert (told["mode"], told["condition"], told["advice"].keys()) == ("plan", "no_device", told["faults"].keys())
     assert "  What to do: Check that the grid meter has power" in shown
+    assert f"  More: {manual.FOLDER.resolve()}/owner/troubleshooting.md#the-meter-is-silent-or-wrong\n" in shown
 
 
 @pytest.mark.parametrize(

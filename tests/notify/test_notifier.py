@@ -82,6 +82,7 @@ def test_a_lasting_fault_is_told_once_with_its_advice_and_so_is_its_end(rig):
     assert (rig.run(9), rig.run(3), rig.run(60)) == ([], ["In order again: battery"], [])
     begun, over = rig.receiver.taken("ntfy")
     assert begun.body.startswith("Check that the inverter of battery is on") and "192.168" not in begun.body
+    assert begun.body.endswith("under Troubleshooting: A device does not answer.")
     assert (begun.query["priority"], over.query["priority"]) == ("high", "default")
 
 

@@ -1,4 +1,11 @@
-"""One-off tasks that the owner asks for while the daemon runs."""
+"""One-off tasks that the owner asks for while the daemon runs.
+
+- A request replaces the regular windows that it overlaps, unless `keep_regular`. Its work counts for an open one.
+- For a task that is partly done, one for the same amount only moves the deadline. Any other starts from 0 kWh.
+- A running program ends its run, and the request gets another.
+- If it cannot be met, a program's is refused with the earliest time. Any other is taken, with `possible_kwh`.
+- When it is cancelled, the regular task goes on from where it was.
+"""
 
 from typing import Any
 from zoneinfo import ZoneInfo

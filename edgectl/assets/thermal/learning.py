@@ -1,4 +1,8 @@
-"""Learns the heat capacity and the loss of a room or a tank from its sensor."""
+"""Learns the heat capacity and the loss of a room or a tank from its sensor.
+
+Both scale with `power_kw` and the COP, so an error in those cancels in the plan, and a change of them starts afresh. A
+value that the site gives is never changed. Offline commands use the first guess.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,9 @@
-"""A heat pump that is steered by the two contacts of SG-Ready."""
+"""A heat pump that is steered by the two contacts of SG-Ready.
+
+A block ends 200 s before its longest, so that a relay's own timer ends it in time if the computer dies. Blocks add up
+until the heat pump has been released for as long as they lasted. The hours that may be blocked are chosen by price
+before the solve, so the plan's gap does not cover that choice.
+"""
 
 import math
 from typing import Any

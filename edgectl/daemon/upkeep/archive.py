@@ -1,4 +1,12 @@
-"""The backup file: a ZIP archive of the settings in force, the files that they name, and the database."""
+"""The backup file: a ZIP archive of the settings in force, the files that they name, and the database.
+
+- `edgectl-backup.json`: `version`, `release`, `made_s`, and the `settings` with the page's and remote changes.
+- `files/`: each file that the settings name. One that is too large or cannot be read is left out with a warning.
+- `edgectl.db`, as at its last save, and `site.toml` if there is a hand-written one.
+- The record of commissioning, and what the operator, a community and pushed prices have said.
+
+It holds no page password, secret of the environment, earlier revision or feed cache.
+"""
 
 import contextlib
 import os

@@ -9,6 +9,7 @@ import msgspec
 from edgectl.base.clock import DAY_S, HOUR_S
 from edgectl.core.home import Home
 from edgectl.core.state import WHOLE_SITE
+from edgectl.interfaces.advice import HEADINGS
 from edgectl.interfaces.owner_texts import text
 from edgectl.site.notify import About
 
@@ -51,7 +52,7 @@ class Troubles:
         self._deadlines(found, status)
         self._cars(found, status)
         if is_price_estimated or (status["buy"] is None and self._home.beliefs.snapshot.has_clock):
-            found.present["prices"] = self._trouble("prices", "prices", "prices", _NO_PRICE_WAIT_S)
+            found.present["prices"] = self._no_prices(_NO_PRICE_WAIT_S)
         return found
 
     def _trouble(self, about: About, key: str, name: str, wait_s: float, **values: object) -> Trouble:
@@ -60,17 +61,21 @@ class Troubles:
 
         return Trouble(about, name, words("title"), words("text"), "" if key == "missed" else words("over"), wait_s)
 
+    def _no_prices(self, wait_s: float) -> Trouble:
+        return self._trouble("prices", "prices", "prices", wait_s, heading=HEADINGS["prices"])
+
     def _faults(self, found: Findings, status: dict[str, Any]) -> None:
         """Only the advice is sent, as a fault's own text may name the home's addresses."""
         for name, advice in status["advice"].items():
             kind, wait_s = advice["kind"], _PATIENT_KINDS.get(advice["kind"], _FAULT_WAIT_S)
             if kind == "prices":
-                found.present["prices"] = self._trouble("prices", "prices", "prices", wait_s)
+                found.present["prices"] = self._no_prices(wait_s)
             elif kind == "generator_silent" and self._may_sleep(name):
                 found.unknown.add(f"fault {name}")
             elif name != OWN_FAULT:
                 wait_s = HOUR_S if kind == "generator_silent" else wait_s
-                found.present[f"fault {name}"] = self._trouble("fault", "fault", name, wait_s, advice=advice["text"])
+                words = {"advice": advice["text"], "heading": HEADINGS[kind]}
+                found.present[f"fault {name}"] = self._trouble("fault", "fault", name, wait_s, **words)
 
     def _may_sleep(self, generator: str) -> bool:
         """Many PV inverters switch off in the dark."""

@@ -17,8 +17,9 @@ if TYPE_CHECKING:
 
 MOST_BODY_BYTES = 4096
 
-# The word after /api/, and the module whose `routes(context)` serves it. It is imported at the first request.
+# A path's first word beside /api, and the module whose `routes(context)` serves it. It is imported on first use.
 PARTS: dict[str, str] = {
+    "manual": "edgectl.interfaces.web.manual",
     "settings": "edgectl.interfaces.web.settings",
     "setup": "edgectl.interfaces.web.setup",
     "upkeep": "edgectl.interfaces.web.upkeep",

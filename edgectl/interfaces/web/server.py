@@ -124,7 +124,7 @@ class Dashboard:
         return route
 
     def _load_part(self, path: str) -> None:
-        module = PARTS.get(path.removeprefix("/api/").partition("/")[0])
+        module = PARTS.get(path.removeprefix("/api").removeprefix("/").partition("/")[0])
         if module and module not in self._loaded:
             self._add(importlib.import_module(module).routes(self._context))
             self._loaded.add(module)

@@ -1,4 +1,9 @@
-"""`island plan`: a site over a user's series with no grid, and what each load gets."""
+"""`island plan`: a site over a user's series with no grid, and what each load gets.
+
+The must-run load comes first, and may be served in part. Each priority is then solved in turn, and what it gets binds
+those below. A program runs whole or not at all. What is left is stored or spilled, whether or not the PV is
+curtailable. Prices, `final_soc`, wear and the grid's limits play no part. The gap is the widest of any priority.
+"""
 
 from collections.abc import Callable
 from pathlib import Path

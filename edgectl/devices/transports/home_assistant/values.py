@@ -1,4 +1,10 @@
-"""The value that a step gives its entity for an order, in the entity's unit and range."""
+"""The value that a step gives its entity for an order, in the entity's unit and range.
+
+Formulas and scripts know `action`, `revert_s` and `kw`, which is negative to discharge. For PV they also know
+`peak_kw`; for a load `on`, `safe_on`, `level`, `amps` and `phases`; and for a heat pump `offset_k` in place of `kw`. A
+formula that gives `None` skips its entity. A load's `revert_s` is 0 when edgectl leaves: its script should then set
+`safe_on`.
+"""
 
 import math
 from collections.abc import Mapping

@@ -7,6 +7,7 @@ import { chooseLanguage, language, LANGUAGES, t } from "./texts.js";
 document.documentElement.lang = language;
 byId("menu").setAttribute("aria-label", t("page.menu"));
 byId("account-link").textContent = t("account.title");
+byId("manual-link").textContent = t("manual.title");
 const choice = byId("language");
 choice.setAttribute("aria-label", t("page.language"));
 choice.append(...Object.entries(LANGUAGES).map(([value, name]) => html("option", { value, lang: value }, name)));

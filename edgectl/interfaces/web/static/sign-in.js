@@ -64,14 +64,14 @@ function fill(node, ways, done, withCode = !ways.has_password && !ways.has_token
 export async function askToSignIn() {
   const ways = byId("sign-in").hidden && (await get("sign-in").catch(() => null));
   if (!ways) return;
-  for (const id of ["views", "menu", "mode", "account-link"]) byId(id).hidden = true;
+  for (const id of ["views", "menu", "mode", "account-link", "manual-link"]) byId(id).hidden = true;
   byId("sign-in").hidden = false;
   fill(byId("sign-in"), ways, () => location.reload());
 }
 
 export function showSignedIn() {
   if (!byId("sign-in").hidden) location.reload(); // another tab has signed in
-  byId("account-link").hidden = false;
+  for (const id of ["account-link", "manual-link"]) byId(id).hidden = false;
 }
 
 async function askForOwner() {

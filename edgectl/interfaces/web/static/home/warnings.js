@@ -23,6 +23,7 @@ function fault(name, status) {
     html("b", {}, t("warn.fault", { name: partName(name, status) })),
     ...(advice ? [html("p", {}, t(`advice.${advice.kind}`, { name: partName(name, status) }))] : []),
     html("p", { class: "small" }, said(status.faults[name])),
+    ...(advice?.manual ? [html("a", { href: `manual/${advice.manual}`, hreflang: "en" }, t("manual.more"))] : []),
   );
 }
 
