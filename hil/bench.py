@@ -231,8 +231,8 @@ class Bench:
         self.ask_simulator(advance_to=time_s)
         self.now_s = time_s
         prices = self.replay.prices_known(time_s)
-        if prices and (prices.rows, self.fills_prices_with_zeros) != self._prices_written:
-            self._prices_written = prices.rows, self.fills_prices_with_zeros
+        if prices and (prices.end_s, self.fills_prices_with_zeros) != self._prices_written:
+            self._prices_written = prices.end_s, self.fills_prices_with_zeros
             if self.fills_prices_with_zeros:
                 prices = with_zeros_for_tomorrow(prices, time_s, self.replay.site)
             write_series(self.folder / "prices.csv", prices, self.replay.site)

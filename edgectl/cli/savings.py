@@ -16,6 +16,7 @@ from edgectl.control.offline import read_feed
 from edgectl.report.savings import bill_rows, heading, savings_page, verdict
 from edgectl.series.reader import read_series
 from edgectl.series.series import Series
+from edgectl.setup.place import currencies, zones
 from edgectl.site.reader import BadKey, read_site, to_site
 from edgectl.site.schema import Generator, Site
 from edgectl.site.starter import rate
@@ -38,7 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--buy", type=price, metavar="PRICE", help="a fixed price, in place of --prices")
     add("--rate", nargs=2, action="append", metavar=("WINDOW", "PRICE"), help="a time with another price than --buy")
     add("--sell", type=lambda x: x if x == "market" else price(x), metavar="PRICE", help="or `market` (default: 0)")
-    add("--currency", help="a label, such as EUR")
+    add("--currency", help="a label, such as EUR (default: by the time zone)")
     add = parser.add_argument_group("the home").add_argument
     add("--timezone", type=zone, metavar="TZ", help="such as Europe/Vienna")
     add("--battery-kwh", type=number(0.1, 999), metavar="KWH", help=f"to simulate (default: {_USUAL_BATTERY_KWH})")
@@ -96,7 +97,7 @@ def _from_flags(arguments: argparse.Namespace, notes: list[str]) -> Site:
     which, see = ("your", "--battery-kw") if arguments.has_battery else ("a new", "--battery-kwh, --has-battery")
     notes.append(f"This takes {which} battery of {capacity_kwh:g} kWh and {power_kw:g} kW; see {see} and --site.")
     tariff, zone_name = _tariff(arguments, notes), arguments.timezone.key
-    currency = arguments.currency or ""
+    currency = arguments.currency or currencies().get(zones().get(zone_name, ("",))[0], "")
     document = {
         "site": {"timezone": zone_name, "slot_minutes": _SLOT_MINUTES[0]},
         "tariff": tariff | {"currency": currency},

@@ -86,6 +86,8 @@ class _Day:
         power_kw = self._plan.schedule.battery_kw[name][self.at]
         # Whichever has the larger part of the slot's power names it.
         is_bought, is_sold = self._grid_kw > power_kw / 2, self._grid_kw < power_kw / 2
+        if any(one.name == name and one.own_kw is not None for one in self._problem.storages):
+            is_bought = is_sold = np.zeros(power_kw.shape, bool)  # it takes no orders, and so never trades
         ways: list[tuple[Action, Flags, Floats]] = [
             ("charge", (power_kw > 0) & is_bought, self.buy),
             ("store", (power_kw > 0) & ~is_bought, self.sell),

@@ -10,6 +10,7 @@ from edgectl.site.schema import Site
 from edgectl.studies.backtest.accounts import Record
 from edgectl.studies.backtest.comparison import energy_cost, net_cost_per_day
 from edgectl.studies.backtest.fleet import Fleet
+from edgectl.studies.backtest.prices import LIVE_NOTE
 from edgectl.studies.backtest.replay import Replay
 
 
@@ -88,7 +89,7 @@ def controller_rows(answer: dict[str, Any], currency: str) -> list[list[str]]:
 
 
 def controller_notes(answer: dict[str, Any]) -> list[str]:
-    notes = []
+    notes = [LIVE_NOTE] if answer.get("live_prices") else []
     if len({one["missed_deadlines"] for one in answer["controllers"].values()}) > 1:
         notes.append("The controllers miss different numbers of deadlines, so their bills are not for the same work.")
     for name, one in answer["controllers"].items():

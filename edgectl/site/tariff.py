@@ -81,6 +81,10 @@ class Tariff(Table, frozen=True, kw_only=True):
     sell: Annotated[_Rate | None, Key("Sell price", "A number, or rules of which the later win.", REMOTE)] = None
     net_metering: Annotated[bool, Key("Net metering", "Export earns the buy price.", REMOTE)] = False
     series: Annotated[str, Key("Price file", "A series with price, buy, sell or voltage_price.")] = ""
+    published: Annotated[
+        Literal["day-ahead", "live"] | None,
+        Key("Prices are published", "For replays. By default live in Australia's and New Zealand's spot markets."),
+    ] = None
     feed: Annotated[PriceFeed | None, Key("Price feed", "The service from which prices are fetched.")] = None
     peak_price_per_kw: Annotated[Fee, Key("Peak price", "Charged on each month's highest mean import.", REMOTE)] = 0
     peak_minutes: Annotated[MeterMinutes, Key("Peak interval", "Import is averaged over it.", REMOTE)] = 15

@@ -20,6 +20,7 @@ from edgectl.series.series import Floats, Series
 from edgectl.site.schema import Site
 from edgectl.site.tariff import PRICE_COLUMNS
 from edgectl.studies.backtest.accounts import Accounts
+from edgectl.studies.backtest.prices import LIVE_NOTE
 from edgectl.studies.backtest.replay import Replay, less_tasks, replay_of
 from edgectl.studies.backtest.run import backtest, with_timer
 from edgectl.studies.backtest.usage import Usage, joined
@@ -186,6 +187,8 @@ def summarise(site: Site, stretches: list[Stretch], results: list[Result], notes
     scale = max(abs(total["cost_with_timer"]), abs(total["cost_today"] - total["cost_with_timer"]))
     if total["cost_with_edgectl"] > total["cost_battery_alone"] + 0.005:
         notes.append(f"edgectl costs more than self-consumption here, as {_why_dearer(site, stretches)}.")
+    if any(stretch.replay.has_live_prices for stretch in stretches):
+        notes.append(LIVE_NOTE)
     if total["missed_deadlines"]:
         notes.append(f"{total['missed_deadlines']} deadlines were missed.")
     if total["days"] < 0.9 * YEAR_DAYS:

@@ -88,3 +88,9 @@ def test_the_saving_is_the_energy_moved_times_the_difference_in_price():
     site = make_site(30, tariff=NIGHT, battery=[EMPTY], load=[HEATER | window, DISHWASHER | window])
     moved_kwh = 4 + 3 + 1.5  # the dishwasher's last half hour would have been cheap anyway
     assert expected_saving(*planned(site, load_kw=[0] * 40 + [1] * 8)) == approx(moved_kwh * 0.3)
+
+
+def test_a_battery_that_is_only_read_is_never_said_to_trade():
+    site = make_site(tariff=NIGHT, pv=[ROOF], battery=[EMPTY | {"can": []}], load=[HEATER | {"window": "12:00-13:00"}])
+    actions = {line["action"] for line in outline(site, *planned(site, pv_kw=0.75 * NOON_SUN))}
+    assert "store" in actions and "charge" not in actions

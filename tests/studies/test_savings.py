@@ -163,3 +163,28 @@ def test_the_owners_battery_is_not_bought_a_second_time(capsys, tmp_path):
     for answer in (log, metered):
         assert answer["cost_today"] == approx(answer["cost_battery_alone"]) == approx(bill, rel=1e-3)
     assert metered["saving"] == approx(log["saving"], rel=0.15)
+
+
+@pytest.mark.parametrize(
+    ("zone", "published", "is_known"),
+    [("Australia/Sydney", "", False), ("Australia/Sydney", "day-ahead", True), ("UTC", "live", False)],
+)
+def test_a_spot_market_s_spike_is_not_known_ahead(capsys, tmp_path, zone, published, is_known):
+    price = 0.2 + np.random.default_rng(1).uniform(0, 0.005, DAYS * 24)
+    price[3 * 24] = 10
+    prices = write(tmp_path / "p.csv", 60, buy=price)
+    (site := tmp_path / "site.toml").write_text(
+        f'site = {{ timezone = "{zone}", slot_minutes = 60 }}\n'
+        'battery = [{ name = "battery", capacity_kwh = 10, charge_kw = 5, discharge_kw = 5 }]\n'
+        + (f'tariff = {{ published = "{published}" }}' if published else "")
+    )
+    meter = write(tmp_path / "m.csv", import_kw=np.ones(len(HOUR)))
+    answer = answer_of(capsys, meter, "--site", site, "--prices", prices, "--days", 5)
+    assert answer["cost_today"] > 30 and answer["saving"] == approx(9.8 if is_known else 0, abs=0.2)
+    assert any("knew none ahead" in note for note in answer["notes"]) != is_known
+
+
+def test_the_currency_follows_the_time_zone_and_a_table_of_rates_is_known_ahead_anywhere(capsys, tmp_path):
+    meter, prices = write(tmp_path / "m.csv", import_kw=np.ones(len(HOUR))), write(tmp_path / "p.csv", buy=BUY)
+    answer = answer_of(capsys, meter, "--prices", prices, "--timezone", "Australia/Perth", "--days", 2)
+    assert answer["currency"] == "AUD" and not any("knew none ahead" in note for note in answer["notes"])

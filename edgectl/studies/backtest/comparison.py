@@ -43,7 +43,12 @@ def compare(replay: Replay, records: dict[str, Record]) -> dict[str, Any]:
             **record.extras,
         }
     _add_gap_closed(controllers, [controllers])
-    return {"days": replay.days, "baseline": baseline, "controllers": controllers}
+    return {
+        "days": replay.days,
+        "baseline": baseline,
+        "controllers": controllers,
+        "live_prices": replay.has_live_prices,
+    }
 
 
 def extra_worth(replay: Replay, record: Record, baseline: Record) -> float:

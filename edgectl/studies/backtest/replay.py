@@ -21,8 +21,8 @@ from edgectl.series.series import LIMIT_COLUMNS, Floats, Series
 from edgectl.site.load import Load, Occurrence
 from edgectl.site.schema import Site
 from edgectl.site.tariff import PRICE_COLUMNS
+from edgectl.studies.backtest.prices import are_live, day_ahead, live
 
-_PRICES_OUT_HOUR = 13  # tomorrow's prices are published at about this time
 _LACKING_SHARE = 0.02  # of the tasks' energy; less is not worth a word
 
 log = logging.getLogger(__name__)
@@ -52,14 +52,14 @@ class Replay:
         actual = replace(self.period, columns=self.actual)
         return {load.name: resolve_name(load.model)(load, self.site, actual) for load in self.site.load}
 
+    @cached_property
+    def has_live_prices(self) -> bool:
+        return are_live(self.site, self.prices)
+
     def prices_known(self, now_s: float) -> Series | None:
         if not self.prices:
             return None
-        now = local(now_s, self.site.zone)
-        until_s = instant_s(now.date() + timedelta(days=1 + (now.hour >= _PRICES_OUT_HOUR)), 0, self.site.zone)
-        rows = min((until_s - self.prices.start_s) // self.prices.step_s, self.prices.rows)
-        columns = {name: values[:rows] for name, values in self.prices.columns.items()}
-        return Series(self.prices.start_s, self.prices.step_s, rows, columns)
+        return live(self.prices, now_s) if self.has_live_prices else day_ahead(self.site, self.prices, now_s)
 
     def tasks(self, load: Load) -> list[Occurrence]:
         return load.tasks(self.period.start_s, self.period.end_s, self.site.zone)
