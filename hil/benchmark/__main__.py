@@ -14,8 +14,8 @@ from edgectl.cli.output import print_table
 from hil.benchmark.material import Material
 
 _PARTS = (
-    *("speed", "growth", "savings", "month", "healthy", "footprint", "card", "offload", "feeder", "feeder_scale"),
-    *("community", "trade", "share", "size_loads", "size_storage", "size_invest", "reading"),
+    *("speed", "growth", "savings", "bills", "month", "healthy", "footprint", "card", "offload", "feeder"),
+    *("feeder_scale", "community", "trade", "share", "size_loads", "size_storage", "size_invest", "reading"),
 )
 
 

@@ -1,4 +1,4 @@
-"""The daemon's memory over a day with everything switched on, against services that this process makes up."""
+"""The daemon's memory over a day of each example home with all parts on, against services that are made up here."""
 
 import json
 import math
@@ -14,16 +14,19 @@ from msgspec.structs import replace
 
 from edgectl.base.clock import DAY_S, HOUR_S
 from edgectl.interfaces.status_socket import ask
+from edgectl.series.reader import read_series
+from edgectl.series.series import Series
 from edgectl.site.feeds import PriceFeed, WeatherFeed
 from edgectl.site.offload import Offload
 from edgectl.site.reader import read_site
 from edgectl.site.schema import Site
-from edgectl.site.tariff import Rule, Tariff
+from edgectl.site.tariff import Rule
 from edgectl.site.web import Web
 from edgectl.studies.backtest.replay import replay_of
 from hil.bench import Bench
 from hil.benchmark.material import Material
 from hil.broker import free_port
+from hil.households import DAYS, FOLDER
 from hil.memory import rss_mb, sampled_peak_mb
 
 _MEMBERS = 40
@@ -62,9 +65,17 @@ def _services(start_s: int) -> ThreadingHTTPServer:
 
 
 def measure(material: Material) -> list[list[str]]:
-    site = read_site(Path(__file__).parents[2] / "examples/everything.toml")
-    site = replace(site, offload=Offload(url="http://127.0.0.1"))
-    replay = replay_of(site, material.home(site, "033"), Path("033"), date(2012, 10, 15), 1)
+    rows = [["home", "MB between solves", "MB at peak", "faults"]]
+    for name, day in DAYS.items():
+        site, path = read_site(FOLDER / f"{name}.toml"), FOLDER / f"{name}.csv"
+        rows.append([name, *_sizes(site, read_series(path, site.zone, site.slot_s), date.fromisoformat(day))])
+    site = read_site(FOLDER.parent / "everything.toml")
+    return [*rows, ["everything", *_sizes(site, material.home(site, "033"), date(2012, 10, 15))]]
+
+
+def _sizes(site: Site, trace: Series, day: date) -> list[str]:
+    """It offloads until the endpoint is killed at one o'clock, and then solves at home."""
+    replay = replay_of(replace(site, offload=Offload(url="http://127.0.0.1")), trace, Path("trace"), day, 1)
     start_s, listen = replay.period.start_s, f"127.0.0.1:{free_port()}"
     services = _services(start_s)
     url = f"http://127.0.0.1:{services.server_port}"
@@ -75,13 +86,12 @@ def measure(material: Material) -> list[list[str]]:
         return replace(
             wired,
             site=replace(wired.site, latitude=48.2, longitude=16.4),
-            tariff=Tariff(buy=(Rule(price=0.15, market=1),), sell=0.05, feed=prices),
+            tariff=replace(wired.tariff, buy=(Rule(price=0.15, market=1),), sell=0.05, series="", feed=prices),
             weather=replace(wired.weather, feed=WeatherFeed(provider="open-meteo", ensemble="icon_eu_eps", url=url)),
             mqtt=replace(wired.mqtt, remote_config=True, home_assistant=True),
             web=Web(listen=listen),
         )
 
-    rows = [["until", "solved", "MB now", "MB at peak", "faults"]]
     with services, Bench(replay, 60, edit_site=switched_on) as bench, ExitStack() as stack:
         bench.start_daemon()
         assert bench.daemon
@@ -90,10 +100,9 @@ def measure(material: Material) -> list[list[str]]:
             bench.run_until(start_s + hour * HOUR_S - 60)
             for page in _PAGES:
                 urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{listen}/{page}").read()
-            if hour % 12 == 0:
-                sizes = [f"{size_mb:.1f}" for size_mb in (rss_mb(bench.daemon.pid, peak=False), peak_mb())]
-                faults = ", ".join(ask(bench.folder / "state")["faults"]) or "none"
-                rows.append([f"{hour}:00", "remotely" if hour == 12 else "here", *sizes, faults])
+            if hour == 1:
                 bench.endpoint.kill()
+        sizes = [f"{size_mb:.1f}" for size_mb in (rss_mb(bench.daemon.pid, peak=False), peak_mb())]
+        faults = ", ".join(ask(bench.folder / "state")["faults"]) or "none"
         services.shutdown()
-    return rows
+    return [*sizes, faults]

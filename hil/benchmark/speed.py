@@ -1,76 +1,94 @@
-"""The time of a first solve, beside EMHASS's for a re-plan with its model already built."""
+"""Processor time for a plan, beside EMHASS's for the same day with its model already built."""
 
-import json
-import subprocess
-from statistics import median
+import time
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
 
 import numpy as np
-from msgspec.structs import replace
+from msgspec import structs
 
-from edgectl.base.errors import RunError
-from edgectl.control.offline import problem_from_file
+from edgectl.planner.highs import WarmStart
+from edgectl.planner.plan import Plan
 from edgectl.planner.problem import Problem
 from edgectl.planner.solve import solve
-from edgectl.series.reader import read_scenarios
 from edgectl.site.tariff import Rule, Tariff
 from edgectl.site.window import Window
-from hil.benchmark.material import Material, real_days
+from edgectl.studies.backtest.replay import replay_of
+from edgectl.studies.backtest.run import roll
+from hil.benchmark.material import Material, market_days, real_days
+from hil.benchmark.rival import emhass
 
-_REPEATS = 15
 _HOMES = ("014", "033", "038", "056")
+_FIRST_DAY, _DAYS = 16, 100  # the search was tuned on every sixth day from day 13
 
 
-def _case(material: Material, site_case: str, series_case: str) -> Problem:
-    site, path = material.site(site_case), material.root / "cases" / series_case / "series.csv"
-    return problem_from_file(site, path, read_scenarios(path, site.zone, site.slot_s))
+def _timed(problem: Problem, warm: WarmStart | None = None) -> tuple[float, Plan]:
+    began_s = time.process_time()
+    plan = solve(problem, warm)
+    return time.process_time() - began_s, plan
 
 
-def _emhass(material: Material, case: str) -> dict[str, float] | None:
-    if not material.emhass:
-        return None
-    command = [material.emhass, material.root / "bench/emhass_plan.py", material.root / "cases" / case]
-    done = subprocess.run(command, capture_output=True, text=True, check=False)
-    if done.returncode:
-        raise RunError(f"EMHASS failed: {done.stderr[-500:]}")
-    return dict(json.loads(done.stdout.splitlines()[-1]))
+def _row(label: str, own: list[tuple[float, Plan]], other_s: list[float] | None = None) -> list[str]:
+    own_s, gaps = np.array([seconds for seconds, _ in own]), [plan.gap for _, plan in own if plan.status != "optimal"]
+    cells = [label, *(f"{1000 * x:.1f}" for x in np.percentile(own_s, [50, 95, 100])), f"{len(gaps)} of {len(own)}"]
+    if not other_s:
+        return [*cells, "", "", "", ""]
+    return [
+        *cells,
+        f"{1000 * np.median(other_s):.0f}",
+        *(f"{x:.1f}" for x in np.percentile(other_s / own_s, [50, 5, 0])),
+    ]
 
 
-def _row(label: str, problems: list[Problem], peer: dict[str, float] | None = None) -> list[str]:
-    plans = [solve(problem) for problem in problems]
-    times_ms = [1000 * plan.solve_seconds for plan in plans]
-    same = all(problem is problems[0] for problem in problems)
-    cells = [label, f"{median(times_ms):.1f}", f"{np.percentile(times_ms, 90):.1f}", f"{max(times_ms):.1f}"]
-    cells += [f"{median(plan.gap for plan in plans):.2%}", f"{plans[0].outcome.objective:.4f}" if same else ""]
-    if not peer:
-        return [*cells, "", ""]
-    return [*cells, f"{1000 * peer['seconds']:.1f}", f"{1000 * peer['seconds'] / median(times_ms):.1f}"]
+def _beside_emhass(material: Material, case: str, *scenarios: int) -> list[list[str]]:
+    """Each day is solved by all in turn, so that they meet the same machine."""
+    days = [market_days(material, material.site(case), _FIRST_DAY, _DAYS, count) for count in (1, *scenarios)]
+    with emhass(material) as rival:
+        rival(days[0][0])
+        solve(days[0][0])
+        answers, *own = zip(*((rival(day[0]), *map(_timed, day)) for day in zip(*days, strict=True)), strict=True)
+    other_s, labels = [answer.seconds for answer in answers], [case, *(f"{case}, {n} scenarios" for n in scenarios)]
+    rows = [_row(label, list(timed), other_s) for label, timed in zip(labels, own, strict=True)]
+    dearer = [plan.outcome.objective - answer.cost for (_, plan), answer in zip(own[0], answers, strict=True)]
+    negative = sum(bool((day.sell < 0).any()) for day in days[0])
+    note = (
+        f"  {negative} days with negative prices; bill less EMHASS's {np.median(dearer):+.4f}, most {max(dearer):+.4f}"
+    )
+    return [*rows, [note, *[""] * 8]]
+
+
+def _replans(material: Material) -> list[str]:
+    """A day of the daemon's problems, each solved from the last basis and afresh."""
+    site, warm = material.site("hil-day"), WarmStart()
+    own: list[tuple[float, Plan]] = []
+    afresh_s: list[float] = []
+
+    def both(problem: Problem) -> Plan:
+        afresh_s.append(_timed(problem)[0])
+        own.append(_timed(problem, warm))
+        return own[-1][1]
+
+    roll(site, replay_of(site, material.home(site, "033"), Path("033"), date(2013, 1, 14), 1), planner=both)
+    return _row("a re-plan, beside a first solve", own, afresh_s)
 
 
 def measure(material: Material) -> list[list[str]]:
-    rows = [["work", "median ms", "90% ms", "worst ms", "median gap", "objective", "EMHASS ms", "times faster"]]
-    for label, site_case, series_case in (
-        ("plan-flexible", "plan-flexible", "plan-flexible"),
-        ("plan-relays", "plan-relays", "plan-relays"),
-        ("plan-relays, ten scenarios", "plan-relays", "plan-scenarios"),
-    ):
-        peer = _emhass(material, site_case)
-        rows.append(_row(label, [_case(material, site_case, series_case)] * _REPEATS, peer))
-
-    site = material.site("hil-day")
-    traces = [material.home(site, name) for name in _HOMES]
-    for label, scenarios, days in (("relays, 100 other days", 1, 25), ("relays, ten scenarios, 20 others", 10, 5)):
-        problems = [real_days(site, trace, 1000 * n // days, scenarios) for trace in traces for n in range(days)]
-        rows.append(_row(label, problems))
+    rows = [["work", "median ms", "95% ms", "worst ms", "unproved", "other ms", "times faster", "95%", "worst"]]
+    rows += [*_beside_emhass(material, "plan-flexible"), *_beside_emhass(material, "plan-relays", 10)]
+    rows.append(_replans(material))
 
     # Yao's 3,456 LP variables are 96 slots x 6 scenarios x 6; the MILP's 576 binaries are two for each of 96 x 3.
-    two_rates = (Rule(price=0.072), Rule(price=0.129, window=Window("11:00-17:00")))
-    yao = material.site("plan-high-feed-in")
+    yao, two_rates = (
+        material.site("plan-high-feed-in"),
+        (Rule(price=0.072), Rule(price=0.129, window=Window("11:00-17:00"))),
+    )
+    traces = [material.home(yao, name) for name in _HOMES]
     for label, tariff, scenarios in (
-        ("Yao's LP: 96 slots, 6 scenarios", Tariff(buy=site.tariff.buy, net_metering=True), 6),
-        ("Yao's MILP: 96 slots, 3 scenarios", Tariff(buy=two_rates, sell=0.329), 3),
-        ("Yao's MILP: 96 slots, 6 scenarios", Tariff(buy=two_rates, sell=0.329), 6),
-        ("The same on a flat price, 3 scenarios", Tariff(buy=0.072, sell=0.329), 3),
+        ("Yao's LP, 6 scenarios", Tariff(buy=material.site("hil-day").tariff.buy, net_metering=True), 6),
+        ("Yao's MILP, 3 scenarios", Tariff(buy=two_rates, sell=0.329), 3),
     ):
-        problems = [real_days(replace(yao, tariff=tariff), t, day, scenarios) for t in traces for day in (150, 300)]
-        rows.append(_row(label, problems))
+        days = [real_days(structs.replace(yao, tariff=tariff), t, day, scenarios) for t in traces for day in (150, 300)]
+        unhurried = [replace(day, effort=replace(day.effort, time_limit_s=300)) for day in days]
+        rows.append(_row(label, [_timed(day) for day in unhurried]))
     return rows

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from msgspec.structs import replace
@@ -18,7 +19,7 @@ from edgectl.core.state import State
 from edgectl.forecast.history import History
 from edgectl.planner.highs import WarmStart
 from edgectl.planner.plan import NoPlan, Plan
-from edgectl.planner.problem import Effort
+from edgectl.planner.problem import Effort, Problem
 from edgectl.planner.solve import solve
 from edgectl.series.series import Floats
 from edgectl.site.schema import OUTSIDE_SENSOR, Site
@@ -155,10 +156,10 @@ def backtest(replay: Replay, controller: str, tick: Tick = lambda _: None, histo
         site = replace(site, tariff=replace(site.tariff, peak_price_per_kw=0, demand=()))
         if controller == "none":
             site = replace(site, battery=(), load=tuple(load.without_surplus() for load in site.load))
-        return _roll(site, replay, tick, plans=False)
+        return roll(site, replay, tick)
     if controller == "mean":
         site = replace(site, planner=replace(site.planner, scenarios=1))
-    return _roll(site, replay, tick, plans=True, history=history)
+    return roll(site, replay, tick, planner=partial(solve, warm=WarmStart()), history=history)
 
 
 def with_timer(replay: Replay, rule: Record, tick: Tick = lambda _: None) -> Record:
@@ -167,22 +168,23 @@ def with_timer(replay: Replay, rule: Record, tick: Tick = lambda _: None) -> Rec
     # The inverter's own menu needs none of our commands.
     batteries = tuple(replace(one, can=("follow", "hold", "charge"), full_every_days=None) for one in site.battery)
     site = replace(site, battery=batteries, tariff=replace(site.tariff, peak_price_per_kw=0, demand=()))
-    record = _roll(site, replay, tick, plans=False, timer=best_settings(replay, rule))
+    record = roll(site, replay, tick, timer=best_settings(replay, rule))
     return record if record.cost < rule.cost and record.missed_deadlines <= rule.missed_deadlines else rule
 
 
-def _roll(
+def roll(
     site: Site,
     replay: Replay,
-    tick: Tick,
+    tick: Tick = lambda _: None,
     *,
-    plans: bool,
+    planner: Callable[[Problem], Plan] | None = None,
     history: History | None = None,
     timer: Settings | None = None,
 ) -> Record:
-    house, warm, feeds = _IdealHouse(site, replay), WarmStart(), KnownFeeds(weather=replay.weather)
+    """The controller through the period, slot by slot. With no planner it follows the rule, or else the timer."""
+    house, feeds = _IdealHouse(site, replay), KnownFeeds(weather=replay.weather)
     feeds.limits = limits = replay.limits
-    if limits and not plans:  # a home without edgectl does not mind these either
+    if limits and not planner:  # a home without edgectl does not mind these either
         feeds.limits = dataclasses.replace(limits, columns={"export_limit_kw": limits.column("export_limit_kw")})
     failures: list[int] = []
     controller = Controller(site, history or History(site.slot_s, replay.period.start_s, replay.past), State(), feeds)
@@ -191,10 +193,10 @@ def _roll(
     controller.ladder.planning_failed()
 
     def plan_if_due(_: News) -> None:
-        if plans and house.now_s == start_s:
+        if planner and house.now_s == start_s:
             feeds.prices = replay.prices_known(start_s)
             try:
-                controller.ladder.adopt(problem := controller.problem(), solve(problem, warm))
+                controller.ladder.adopt(problem := controller.problem(), planner(problem))
             except NoPlan:
                 failures.append(start_s)
                 controller.ladder.planning_failed()
@@ -211,7 +213,7 @@ def _roll(
         tick(1)
     record = house.record()
     record.extras |= house.excess.figures
-    if plans:
+    if planner:
         record.extras |= {"failed_plans": len(failures), "forecast_error": controller.forecaster.accuracy.report()}
     return record
 
