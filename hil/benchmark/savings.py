@@ -1,4 +1,4 @@
-"""How much of the gap between `rule` and `perfect` is closed, on homes that played no part in tuning."""
+"""How much of the gap from `rule` or `timer` to `perfect` is closed, on homes that played no part in tuning."""
 
 from concurrent.futures import ProcessPoolExecutor
 from datetime import date
@@ -14,7 +14,7 @@ from hil.benchmark.material import Material
 
 _HOMES = ("014", "033", "038", "056", "073", "075", "087", "101", "106", "110")
 _SEASONS = (date(2012, 7, 9), date(2012, 10, 15), date(2013, 1, 14), date(2013, 4, 15))
-_CONTROLLERS = ("rule", "mean", "saa", "perfect")
+_CONTROLLERS = ("rule", "timer", "saa", "perfect")
 
 Job = tuple[str, str, str, tuple[date, ...], int]  # label, case, home, first days, days from each
 
@@ -33,13 +33,15 @@ def _costs(material: Material, job: Job) -> list[float]:
 
 def _row(label: str, figures: list[float]) -> list[str]:
     *costs, missed = figures
-    rule, mean, saa, perfect = costs
-    closed = [f"{(rule - cost) / (rule - perfect):.0%}" for cost in (mean, saa)]
+    rule, timer, saa, perfect = costs
+    closed = [f"{(start - saa) / (start - perfect):.1%}" for start in (rule, timer)]
     return [label, *(f"{cost:.4f}" for cost in costs), *closed, f"{missed:.0f}"]
 
 
 def measure(material: Material) -> list[list[str]]:
     jobs: list[Job] = [
+        ("league-uk-spring", "league-uk-spring", "../league/uk.csv.gz", (date(2023, 3, 1),), 90),
+        ("league-eu-autumn", "league-eu-autumn", "../league/eu.csv.gz", (date(2024, 9, 1),), 90),
         ("solar home, 330 days", "backtest-solar-year", "solar_home_bench.csv", (date(2011, 8, 1),), 330),
         ("solar home, 30 days", "backtest-solar-home", "solar_home_bench.csv", (date(2011, 11, 29),), 30),
         *((f"home {name}", "backtest-relays", name, _SEASONS, 14) for name in _HOMES),
@@ -48,7 +50,7 @@ def measure(material: Material) -> list[list[str]]:
         results = list(pool.map(partial(_costs, material), jobs))
     homes = np.array(results[-len(_HOMES) :])
     return [
-        ["cost per day", *_CONTROLLERS, "mean closes", "saa closes", "saa missed"],
+        ["cost per day", *_CONTROLLERS, "closed from rule", "from timer", "saa missed"],
         *(_row(job[0], figures) for job, figures in zip(jobs, results, strict=True)),
         _row("the ten homes", [*homes[:, :-1].mean(axis=0), homes[:, -1].sum()]),
     ]
