@@ -58,31 +58,22 @@ class Solver:
         self._model, self._deadline = model, deadline
         self._scale = 1e4 / price  # lifts the tie-breaks above the solver's tolerance
         self.lower, self.upper = model.columns.bounds()
-        starts, rows, factors = model.matrix((self.lower != 0) | (self.upper != 0))
-        self._row_bounds = model.rows.bounds()
         self._cost = cost * self._scale
-        self._data = (
-            *(model.columns.size, model.rows.size, len(rows), 1, 1, 0.0),  # column-wise, minimise, no offset
-            *(self._cost, self.lower, self.upper, *self._row_bounds),
-            *(starts.astype(np.int32), rows.astype(np.int32), factors, np.zeros(model.columns.size, np.int32)),
-        )
-        self._cuts: list[tuple[Any, ...]] = []
-        pricing = (
-            _DEVEX if model.problem.heat_stores else _DANTZIG
-        )  # the cheaper rule wins on all but long decay chains
-        self._lp = self._load(
+        self._lp = new_highs(
             presolve="off",
-            simplex_dual_edge_weight_strategy=pricing,
+            # The cheaper rule wins on all but long decay chains.
+            simplex_dual_edge_weight_strategy=_DEVEX if model.problem.heat_stores else _DANTZIG,
             simplex_scale_strategy=0,
             dual_simplex_cost_perturbation_multiplier=0.0,
         )
-
-    def _load(self, **options: str | float) -> highspy.Highs:
-        highs = new_highs(**options)
-        highs.passModel(*self._data)
-        for rows in self._cuts:
-            highs.addRows(*rows)
-        return highs
+        self._rows, starts, rows, factors = _binding(model, self.lower, self.upper)
+        self._row_bounds = tuple(bounds[self._rows] for bounds in model.rows.bounds())
+        data: tuple[Any, ...] = (
+            *(model.columns.size, len(self._rows), len(rows), 1, 1, 0.0),  # column-wise, minimise, no offset
+            *(self._cost, self.lower, self.upper, *self._row_bounds),
+            *(starts.astype(np.int32), rows.astype(np.int32), factors, np.zeros(model.columns.size, np.int32)),
+        )
+        self._lp.passModel(*data)
 
     def add(self, cut: Cut) -> None:
         """The rows hold from now on, in branch and bound too."""
@@ -91,8 +82,7 @@ class Solver:
         order, count = kept[np.argsort(rows[kept], kind="stable")], len(cut.lowest)
         starts = np.searchsorted(rows[order], np.arange(count)).astype(np.int32)
         matrix = (len(order), starts, columns[order].astype(np.int32), factors[order])
-        self._cuts.append((count, cut.lowest, np.full(count, np.inf), *matrix))
-        self._lp.addRows(*self._cuts[-1])
+        self._lp.addRows(count, cut.lowest, np.full(count, np.inf), *matrix)
 
     def _seconds_left(self) -> float:
         return max(self._deadline - time.monotonic(), 0)
@@ -117,7 +107,9 @@ class Solver:
         return Solution(values, self._lp.getObjectiveValue() / self._scale, raw)
 
     def duals(self, solution: Solution) -> Floats:
-        return np.asarray(np.fromiter(solution.raw.row_dual, float, self._model.rows.size) / self._scale)
+        duals = np.zeros(self._model.rows.size)
+        duals[self._rows] = np.fromiter(solution.raw.row_dual, float, len(self._rows)) / self._scale
+        return duals
 
     def waive(self, columns: Ints) -> None:
         """These columns cost nothing from now on."""
@@ -126,6 +118,7 @@ class Solver:
         self._lp.changeColsCost(len(columns), columns.astype(np.int32), self._cost[columns])
 
     def fix(self, columns: Ints, values: Floats) -> None:
+        """The values must be within the columns' own bounds."""
         columns, first = np.unique(columns, return_index=True)
         fixed = values.ravel()[first]
         self._lp.changeColsBounds(len(columns), columns.astype(np.int32), fixed, fixed)
@@ -138,7 +131,7 @@ class Solver:
         self, whole: Ints, first: Ints, second: Ints, start: Solution | None, tolerance: float
     ) -> tuple[Floats | None, float]:
         """The best values found, and a lower bound. Of each `first` and `second` column only one may be used."""
-        highs = self._load(
+        highs = new_highs(
             **_LEAN_BRANCHING,
             mip_rel_gap=0.0,
             mip_abs_gap=tolerance * self._scale,
@@ -146,6 +139,8 @@ class Solver:
             time_limit=0.9 * self._seconds_left(),  # the rest is for cleaning up its answer
         )
         size, pairs = len(self.lower), len(first)
+        highs.passModel(self._lp.getLp())
+        highs.changeColsBounds(size, np.arange(size, dtype=np.int32), self.lower, self.upper)
         switches = size + np.arange(pairs)
         highs.addVars(pairs, np.zeros(pairs), np.ones(pairs))
         # first <= most * switch, and second <= most * (1 - switch)
@@ -175,7 +170,7 @@ class Solver:
         shift = self._start_slot() - warm.start_slot
         basis = highspy.HighsBasis()
         basis.col_status = _STATUSES[_restored(self._model.columns, warm.columns, shift, _LOWER)].tolist()
-        basis.row_status = _STATUSES[_restored(self._model.rows, warm.rows, shift, _BASIC)].tolist()
+        basis.row_status = _STATUSES[_restored(self._model.rows, warm.rows, shift, _BASIC)[self._rows]].tolist()
         basis.alien = True  # HiGHS completes a basis that is short or singular
         self._lp.setBasis(basis)
 
@@ -183,14 +178,26 @@ class Solver:
         basic = np.asarray(self._lp.getBasicVariables()[1])  # type: ignore[attr-defined]
         columns = np.where(solution.values >= self.upper - 1e-9, _UPPER, _LOWER)
         columns[basic[basic >= 0]] = _BASIC
-        rows = np.where(np.isfinite(self._row_bounds[0]), _LOWER, _UPPER)
-        rows[-1 - basic[basic < 0]] = _BASIC
+        rows = np.full(self._model.rows.size, _BASIC)
+        rows[self._rows] = np.where(np.isfinite(self._row_bounds[0]), _LOWER, _UPPER)
+        rows[self._rows[-1 - basic[basic < 0]]] = _BASIC
         warm.start_slot = self._start_slot()
         warm.columns = {name: (first, columns[at]) for name, (first, at) in self._model.columns.blocks.items()}
         warm.rows = {name: (first, rows[at]) for name, (first, at) in self._model.rows.blocks.items()}
 
     def _start_slot(self) -> int:
         return self._model.problem.start_s // self._model.problem.slot_s
+
+
+def _binding(model: Model, lower: Floats, upper: Floats) -> tuple[Ints, Ints, Ints, Floats]:
+    """The rows that can bind within these bounds of the columns, then their matrix. The others only cost memory."""
+    starts, rows, factors = model.matrix((lower != 0) | (upper != 0))
+    ends = (factors * lower.repeat(np.diff(starts)), factors * upper.repeat(np.diff(starts)))
+    least, most = (np.bincount(rows, pick(*ends), model.rows.size) for pick in (np.minimum, np.maximum))
+    lowest, highest = model.rows.bounds()
+    can_bind = (least < lowest) | (most > highest)
+    kept = np.flatnonzero(can_bind[rows])
+    return np.flatnonzero(can_bind), np.searchsorted(kept, starts), (can_bind.cumsum() - 1)[rows[kept]], factors[kept]
 
 
 def _restored(axis: Axis, kept: _Statuses, shift: int, default: int) -> Ints:

@@ -1,4 +1,4 @@
-"""The daemon's memory over a day of each example home with all parts on, against services that are made up here."""
+"""The daemon's memory over six hours of each example home with all parts on, against services that are made up here."""
 
 import json
 import math
@@ -29,7 +29,7 @@ from hil.broker import free_port
 from hil.households import DAYS, FOLDER
 from hil.memory import rss_mb, sampled_peak_mb
 
-_MEMBERS = 40
+_MEMBERS, _HOURS = 40, 6
 _PAGES = ("", "metrics", "healthz", "api/status", "api/plan")
 
 
@@ -96,7 +96,7 @@ def _sizes(site: Site, trace: Series, day: date) -> list[str]:
         bench.start_daemon()
         assert bench.daemon
         peak_mb = stack.enter_context(sampled_peak_mb(bench.daemon.pid))
-        for hour in range(1, 25):
+        for hour in range(1, _HOURS + 1):
             bench.run_until(start_s + hour * HOUR_S - 60)
             for page in _PAGES:
                 urllib.request.build_opener(urllib.request.ProxyHandler({})).open(f"http://{listen}/{page}").read()

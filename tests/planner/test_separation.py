@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
-from edgectl.planner.highs import Solver
+from edgectl.planner.highs import Solver, WarmStart
 from edgectl.planner.problem import Appliance, Demand, Effort, Problem, ProgramTask, Step, Task
 from edgectl.planner.search import Search
 from edgectl.planner.solve import solve
@@ -52,3 +52,8 @@ def test_cuts_leave_the_optimum_as_it_is(seed, monkeypatch):
     without = solve(problem)
     assert with_cuts.status == without.status == "optimal"
     assert with_cuts.outcome.objective == approx(without.outcome.objective, abs=2e-3 + 0.2 * battery.standby_kw)
+
+
+def test_a_home_with_nothing_to_decide_is_planned_again_and_again():
+    problem, warm = replace(home(BATTERY, 0, [0.3, 0.2]), storages=()), WarmStart()
+    assert [solve(problem, warm).outcome.bill for _ in range(2)] == [0, 0]
