@@ -1,5 +1,6 @@
 """A home and an outlook as the planner's problem: lines 1 to 4 of Yao's Algorithm 1."""
 
+import zlib
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +10,13 @@ from edgectl.core.horizon import Horizon, Outlook
 from edgectl.core.state import State
 from edgectl.planner.problem import Effort, Problem
 from edgectl.site.schema import Site
+
+_GOLDEN_RATIO = (5**0.5 - 1) / 2  # scatters the checksums of similar names
+
+
+def spread_share(name: str) -> float:
+    """From the site's name. The default name tells no home from another."""
+    return 0 if name == "home" else zlib.crc32(name.encode()) * _GOLDEN_RATIO % 1
 
 
 def build_problem(home: Home, outlook: Outlook, now_s: float | None, *, is_island: bool) -> Problem:
@@ -32,6 +40,7 @@ def build_problem(home: Home, outlook: Outlook, now_s: float | None, *, is_islan
         risk_weight=site.planner.risk_weight,
         risk_level=site.planner.risk_level,
         effort=Effort(site.planner.time_limit_seconds, site.planner.gap),
+        spread_share=0 if now_s is None else spread_share(site.site.name),
     )
     policies = home.policies_in_force(is_island=is_island)
     for policy in policies:

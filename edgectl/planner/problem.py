@@ -315,6 +315,7 @@ class Problem:
     risk_weight: float = 0
     risk_level: float = 0.9
     effort: Effort = Effort()
+    spread_share: float = 0  # 0 to 1: sets this site's ties apart from its neighbours'. It is not on the wire.
 
     @property
     def scenarios(self) -> int:

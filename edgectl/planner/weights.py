@@ -10,12 +10,29 @@ CAP_FACTOR = 8
 _NO_PRICE = 1e-12
 _LEAST_OF_PEAK_PRICE = 1e-3  # the solver fails on costs that are much further apart
 _LAST_MINUTE_HOURS = 2
+_SPREAD_HOURS = 8
 
 
 def last_minute_cost(problem: Problem, slots: Ints, end_slot: int) -> Floats:
     """Of a kW in each of these slots of a task. It rises evenly over the last hours before the deadline."""
     left_hours = (end_slot - slots - 0.5) * problem.hours
     return problem.last_minute_price * problem.hours * np.maximum(1 - left_hours / _LAST_MINUTE_HOURS, 0)
+
+
+def slot_order(problem: Problem) -> Ints:
+    """Each slot's rank, in the order of time. In a cheap night the order starts at a time of the site's own, and wraps.
+
+    That time counts back from the price's rise, so it stays at a re-plan. Sunny slots are left: their cost is unsure.
+    """
+    order, buy = np.arange(problem.slots), problem.buy[problem.likeliest]
+    if problem.spread_share:
+        is_dark, ends = problem.generation_kw.max(axis=0) <= 0, np.flatnonzero(np.diff(buy)) + 1
+        for first, end in zip(np.append(0, ends), ends, strict=False):
+            if buy[end] > buy[first]:
+                slots = first + np.flatnonzero(is_dark[first:end])
+                start = end - problem.spread_share * _SPREAD_HOURS / problem.hours
+                order[slots] = np.roll(slots, int((slots < start).sum()))
+    return order
 
 
 class Weights:
@@ -40,5 +57,5 @@ class Weights:
 
         # Among plans of equal cost: use the grid late and run loads early. The order is the same at every re-plan.
         self.tie = 1e-5 * self.price
-        self.early = np.arange(problem.slots) * (2 * self.tie * problem.hours / problem.slots)
-        self.late = self.early[::-1] / 2
+        self.early = slot_order(problem) * (2 * self.tie * problem.hours / problem.slots)
+        self.late = (self.early.max() - self.early) / 2
