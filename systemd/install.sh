@@ -140,8 +140,13 @@ build() {
     mkdir "$release/source"
     (cd "$checkout" && cp -RL pyproject.toml README.md constraints.txt edgectl firmware_sim hil "$release/source")
     (cd "$release/source" && find . -type f ! -name '*.pyc' -exec cksum {} + | sort | cksum) >"$release/checksum"
+    extras=gpio
+    if [ -e "$(dirname "$unit")/edgectl-feeder.service" ]; then
+        extras=gpio,feeder
+        echo "$extras" >>"$release/checksum"
+    fi
     "$release/bin/python" -m pip install --quiet --disable-pip-version-check --no-cache-dir --only-binary=:all: \
-        -c "$checkout/constraints.txt" "$release/source[gpio]" ||
+        -c "$checkout/constraints.txt" "$release/source[${extras}]" ||
         fail "pip failed, and nothing was changed. It needs the internet, free space and a 64-bit system."
     rm -rf "$release/source"
     "$release/bin/edgectl" run --help >/dev/null || fail "the new version does not run, and nothing was changed."
@@ -227,7 +232,7 @@ install_release() {
 }
 
 has_home=true
-for other in edgectl-serve edgectl-community; do
+for other in edgectl-serve edgectl-community edgectl-feeder; do
     [ ! -e "$(dirname "$unit")/$other.service" ] || has_home=false
 done
 case "$*" in

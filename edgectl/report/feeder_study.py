@@ -11,11 +11,21 @@ from edgectl.studies.feeder.study.study import Result
 
 # In an order that gives each the same colour in every chart.
 _NAMES = {"none": "no control", "hda": "HDA", "signal": "η > 0", "bill": "η = 0", "settled": "η > 0, settled"}
+_ENVELOPES = {
+    "none": "no control",
+    "capped": "capped",
+    "envelope": "envelope",
+    "bill": "η = 0",
+    "envelope_most": "envelope, most",
+}
+_OPERATED = ("signal", "settled", "envelope", "envelope_most")
 _SCHEMES = {"price1": "Price1", "price2": "Price2"}
 _OVER = ("over_voltage_pu_hours", "pu h a day")
 _COLUMNS = {
+    "typical_max_voltage_pu": ("typical day's pu", ".4f"),
     "max_voltage_pu": ("highest pu", ".4f"),
     "min_voltage_pu": ("lowest pu", ".4f"),
+    "slots_over": ("slots over", "d"),
     "over_voltage_pu_hours": ("over, pu h/day", ".4f"),
     "bill": ("bill/30 days", ".2f"),
     "curtailed_share": ("curtailed", ".1%"),
@@ -23,7 +33,12 @@ _COLUMNS = {
 }
 _LEGEND = (
     "none: no control. hda: the paper's heuristic. bill: each home minimises its bill (η = 0). "
-    "signal: it also heeds one voltage price (η > 0). settled: the price is raised until no bus is over."
+    "signal: it also heeds one voltage price (η > 0). "
+    "settled: that price, raised until no bus was over on the days before. "
+    "capped: no control, but the PV is curtailed at equal export limits. "
+    "envelope: each home minimises its bill under those limits. "
+    "envelope_most: the same, under the limits that allow the most export in all. "
+    "Prices and limits are set before the first day, and have not seen the days on which they are judged."
 )
 _PAPER = [
     ["", "no control", "η = 0", "η > 0"],
@@ -45,16 +60,25 @@ def rows(answer: dict[str, Any]) -> list[list[str]]:
 def notes(answer: dict[str, Any]) -> list[str]:
     lines = []
     for scheme, each in answer["results"].items():
-        for name in [name for name in ("signal", "settled") if name in each and {"none", "bill"} <= each.keys()]:
+        for name in [name for name in _OPERATED if name in each and {"none", "bill"} <= each.keys()]:
             if before := each["none"][_OVER[0]]:
                 change = f"over-voltage {each[name][_OVER[0]] / before - 1:+.0%} against no control"
                 cost = f"a home's bill {each[name]['bill'] - each['bill']['bill']:+.2f} against minimising it alone"
                 lines.append(f"{scheme}, {name}: {change}; {cost}.")
+        if {"hda", "signal"} <= each.keys() and each["hda"][_OVER[0]] < each["signal"][_OVER[0]]:
+            lines.append(f"{scheme}: the paper's heuristic leaves less over-voltage than its price does.")
         if rounds := answer["rounds"].get(scheme):
             first, verdict = rounds[0], "settled" if answer["settled"][scheme] else "not settled"
             share = first.get("rebound_pu_hours", 0) / (first[_OVER[0]] or 1)
             rebound = f"{share:.0%} of what the first signal left was a rebound, in hours that had no price"
-            lines.append(f"{scheme}: {verdict} after round {len(rounds)}" + (f"; {rebound}." if share > 0 else "."))
+            lines.append(
+                f"{scheme}: {verdict} on the days before, after round {len(rounds)}"
+                + (f"; {rebound}." if share > 0 else ".")
+            )
+    if any(each["none"]["slots_over"] == 0 for each in answer["results"].values() if "none" in each):
+        lines.append("With no control no bus is over the limit. For the paper's problem, raise --pv-kwh or --slack-pu.")
+    if answer["simulated_homes"] < answer["homes"]:
+        lines.append("A sample overstates the peaks, as the homes of a group act alike. Rely only on --sample all.")
     if missed := sum(one["missed_deadlines"] for each in answer["results"].values() for one in each.values()):
         lines.append(f"{missed} deadlines were missed.")
     return lines
@@ -71,7 +95,9 @@ def study_page(title: str, subtitle: str, area: Area, result: Result, answer: di
     parts += [table("In short", [[""], *([line] for line in notes(answer))])]
     parts += [table("Yao et al., on other prices and profiles", _PAPER), *_worst_day(area, result)]
     if answer["rounds"]:
-        parts.append(section("Iterating the signal", "Each round runs the same days with the prices raised."))
+        parts.append(
+            section("Iterating the signal", "Each round runs the days before the study, with the prices raised.")
+        )
     for scheme, rounds in answer["rounds"].items():
         over = {"all": [one[_OVER[0]] for one in rounds]}
         over["rebound, in hours with no price"] = [one.get("rebound_pu_hours", one[_OVER[0]]) for one in rounds]
@@ -88,12 +114,15 @@ def _worst_day(area: Area, result: Result) -> list[str]:
     axis = TimeAxis(int(period.times_s[shown[0]]), period.step_s, calendar.zone)
     parts = [section("The worst day", f"Bus {area.feeder.buses[bus]} has the highest voltage.")]
     for scheme, trials in result.trials.items():
-        trials = {_NAMES[name]: trials[name] for name in _NAMES if name in trials}
-        voltage_pu = {name: trial.flow.voltage_pu[shown, bus] for name, trial in trials.items()}
-        voltage_pu["limit"] = np.full(len(shown), area.limit_pu)
-        parts.append(axis.chart(f"Fig. 5: voltage, {_SCHEMES[scheme]}", "pu", voltage_pu))
-        load_kw = {name: trial.load_kw[shown] for name, trial in trials.items()}
-        parts.append(axis.chart(f"All loads and batteries, {_SCHEMES[scheme]}", "kW", load_kw))
+        groups = {"Fig. 5: voltage": _NAMES} if trials.keys() & _NAMES.keys() else {}
+        groups |= {"Voltage under envelopes": _ENVELOPES} if trials.keys() - _NAMES.keys() else {}
+        for title, names in groups.items():
+            drawn = {label: trials[name] for name, label in names.items() if name in trials}
+            voltage_pu = {label: trial.flow.voltage_pu[shown, bus] for label, trial in drawn.items()}
+            voltage_pu["limit"] = np.full(len(shown), area.limit_pu)
+            parts.append(axis.chart(f"{title}, {_SCHEMES[scheme]}", "pu", voltage_pu))
+            load_kw = {label: trial.load_kw[shown] for label, trial in drawn.items()}
+            parts.append(axis.chart(f"All loads and batteries, {_SCHEMES[scheme]}", "kW", load_kw))
     return parts
 
 

@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -61,18 +62,20 @@ class Table:
         return times
 
 
-def read_table(path: Path, key: str = "time", example: str = "time,load_kw,pv_kw") -> Table:
-    """Reads the table whose header has the column `key`, as `example` does. Headers become lower case."""
+def read_table(
+    path: Path, key: str = "time", example: str = "time,load_kw,pv_kw", name_of: Callable[[str], str] = str.lower
+) -> Table:
+    """Reads the table whose header has the column `key`, as `example` does. `name_of` makes a header a name."""
     # Any code page will do for a series, as times and numbers are ASCII. Other tables hold names.
     text = as_utf8(path, read_bytes(path, LIMIT_MB), "latin-1" if key == "time" else "utf-8")
     source, start = Source(path, ZoneInfo("UTC"), HOUR_S), 0
     for line in first_lines(text):
         start += len(line) + 1
         for separator in SEPARATORS:
-            if separator.encode() in line and key in map(str.lower, cells_of(line, separator)):
+            if separator.encode() in line and key in map(name_of, cells_of(line, separator)):
                 header = line.decode().rstrip(f"{separator} ")
                 row = next(csv.reader([header], delimiter=separator, skipinitialspace=True))
-                return _table(source, text, start, separator, [cell.strip().lower() for cell in row])
+                return _table(source, text, start, separator, [name_of(cell.strip()) for cell in row])
     raise source.error(f"found no header with a `{key}` column. Start with a line like {example}.")
 
 

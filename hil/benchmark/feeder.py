@@ -1,9 +1,12 @@
-"""The feeder study over a month, on generated homes and on real ones."""
+"""The feeder study on real homes, all of them simulated, over 30 days that the operator has not seen."""
 
 from pathlib import Path
 
 from edgectl.report.feeder_study import rows
 from hil.benchmark.material import Material, Timed, edgectl
+
+_STREET = Path(__file__).parents[2] / "examples/feeder_street.csv"
+_UNPLANNED = ("--controllers", "none,hda,capped", "--prices", "price1")
 
 
 def study(material: Material, *words: str | float | Path) -> Timed:
@@ -11,15 +14,16 @@ def study(material: Material, *words: str | float | Path) -> Timed:
 
 
 def measure(material: Material) -> list[list[str]]:
-    traces = sorted((material.root / "data/ausgrid").glob("customer_*"))
+    traces, feeders = sorted((material.root / "data/ausgrid").glob("customer_*")), material.root / "data/feeder"
+    settings: dict[str, list[str | float | Path]] = {
+        "street": [_STREET, "--kv", 0.4, "--traces", *traces[:12]],
+        "33-bus": [feeders / "ieee33.csv", "--kv", 12.66, "--traces", *traces, *_UNPLANNED],
+        "European LV": [feeders / "european_lv.csv", "--kv", 0.416, "--traces", *traces, *_UNPLANNED],
+    }
     table = []
-    real: list[str | float | Path] = ["--traces", *traces, "--from", "2012-10-01", "--sample", 30]
-    for label, words in (("real", real), ("generated", [])):
-        answer = study(material, "--days", 30, *words).answer
+    for label, words in settings.items():
+        period = ("--from", "2012-10-01", "--days", 30, "--eta", "auto", "--no-sweeps")
+        answer = edgectl("feeder", "study", *words, *period).answer
         header, *body = rows(answer)
-        for row in body:
-            figures, rounds = answer["results"][row[0]][row[1]], len(answer["rounds"][row[0]])
-            more = [f"{figures.get('rebound_pu_hours', 0):.4f}", f"{figures['voltage_cost']:.2f}"]
-            more += [str(figures["missed_deadlines"]), str(rounds) if row[1] == "settled" else ""]
-            table.append([label, *row, *more])
-    return [["homes", *header, "rebound", "voltage cost", "missed", "rounds"], *table]
+        table += [[label, *row, str(answer["results"][row[0]][row[1]]["missed_deadlines"])] for row in body]
+    return [["feeder", *header, "missed"], *table]

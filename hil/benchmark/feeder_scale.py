@@ -10,7 +10,7 @@ def measure(material: Material) -> list[list[str]]:
     rows = [["prices", "slot, minutes", "homes", "seconds", "seconds a home"]]
     for prices, minutes, per_bus in _RUNS:
         flags = ("--prices", prices, "--slot-minutes", minutes, "--homes-per-bus", per_bus)
-        timed = study(material, "--sample", "all", "--controllers", "signal", *flags)
+        timed = study(material, "--controllers", "signal", *flags)
         homes = timed.answer["simulated_homes"]
         rows.append([prices, str(minutes), str(homes), f"{timed.seconds:.0f}", f"{timed.seconds / homes:.2f}"])
     return rows

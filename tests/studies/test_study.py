@@ -13,15 +13,13 @@ from edgectl.cli.main import main
 from edgectl.forecast.scenarios import forecast
 from edgectl.studies.feeder.network import read_feeder
 from edgectl.studies.feeder.study.home import Assumptions, populate
+from edgectl.studies.feeder.study.operator import days_before, first_envelope, first_signal, is_settled, settle
 from edgectl.studies.feeder.study.traces import Calendar, generated, real
 from edgectl.studies.feeder.study.trial import (
     GivenForecast,
     Runner,
     evaluate,
-    first_signal,
-    is_settled,
     no_signal,
-    settle,
     uncontrolled,
     with_error,
 )
@@ -112,7 +110,7 @@ def test_bills_alone_raise_the_voltage_and_the_settled_signal_holds_it(runner, s
     area = area_of(pv_kwh=18)
     none = evaluate(area, scheme, uncontrolled(area), no_signal(area)).figures
     bill = runner.planned(area, scheme, no_signal(area)).figures
-    rounds = settle(runner, area, scheme, runner.planned(area, scheme, first_signal(area, 1000)), 1000, 8)
+    rounds = settle(runner, area, scheme, first_signal(area, 1000), 1000, 8)
     last = rounds[-1].figures
     assert bill[OVER] > none[OVER] > 0
     assert rounds[0].figures[OVER] < bill[OVER]
@@ -120,6 +118,45 @@ def test_bills_alone_raise_the_voltage_and_the_settled_signal_holds_it(runner, s
     assert last[OVER] < 0.1 * none[OVER]
     assert bill["bill"] < last["bill"] < none["bill"]
     assert last["missed_deadlines"] == bill["curtailed_share"] == 0
+
+
+@pytest.mark.parametrize(("scheme", "share"), [("price1", "most"), ("price2", "equal")])
+def test_planned_homes_keep_their_envelope_and_curtail_less_than_capped_ones(runner, scheme, share):
+    area = area_of(2, pv_kwh=24)
+    area = replace(area, bus=np.array([17, 17]))  # the far end, whose limit is safe for every home
+    envelope = first_envelope(area, share)
+    planned = runner.planned(area, scheme, no_signal(area), envelope=envelope).figures
+    capped = evaluate(area, scheme, uncontrolled(area, envelope=envelope), no_signal(area)).figures
+    assert evaluate(area, scheme, uncontrolled(area), no_signal(area)).figures["slots_over"] > 0
+    assert planned["slots_over"] == capped["slots_over"] == planned["missed_deadlines"] == 0
+    assert planned["curtailed_share"] < capped["curtailed_share"]
+
+
+def test_nothing_that_the_operator_sends_has_seen_the_days_of_the_study():
+    area = area_of(days=9, pv_kwh=24)
+    start_s = area.calendar.period.start_s
+
+    def blinded(trace):
+        return replace(trace, columns={name: x * (trace.times_s < start_s) for name, x in trace.columns.items()})
+
+    blind = replace(area, homes=[replace(home, trace=blinded(home.trace)) for home in area.homes])
+    assert np.array_equal(first_signal(blind, 1000), first_signal(area, 1000))
+    assert np.array_equal(first_envelope(blind, "most"), first_envelope(area, "most"))
+    fitted = days_before(area).calendar.period
+    assert (fitted.end_s, fitted.rows) == (start_s, 7 * 24)
+
+
+@pytest.mark.parametrize("sample", [5, None])
+def test_each_home_stays_on_its_phase(sample):
+    feeder = read_feeder(FEEDER.with_name("feeder_phases.csv"), 0.4, 1.03)
+    area = populate(feeder, 1.05, Calendar(date(2026, 6, 1), 1, 3600, "UTC"), Assumptions(sample), [])
+    assert np.array_equal(area.stands_for.sum(axis=0), feeder.one_phase_homes)
+    assert area.flow(np.full((len(area.homes), 1), -area.threshold_kw)).voltage_pu.max() == pytest.approx(1.05)
+
+
+def test_all_homes_are_simulated_by_default_and_a_setting_with_no_problem_is_named(capsys):
+    assert main([*STUDY, "--controllers", "none", "--workers", "1"]) == 0
+    assert "800 generated homes, all simulated" in (text := capsys.readouterr().out) and "raise --pv-kwh" in text
 
 
 def test_without_curtailment_too_much_pv_is_reported_as_not_settled(capsys):
@@ -130,13 +167,13 @@ def test_without_curtailment_too_much_pv_is_reported_as_not_settled(capsys):
 
 
 @pytest.mark.slow
-def test_over_voltage_falls_by_nine_tenths_on_real_traces(capsys, data):
+def test_the_envelope_holds_the_limit_on_real_traces(capsys, data):
     traces = sorted((data / "ausgrid").glob("customer_*"))[:4]
-    flags = "--from 2012-10-15 --days 2 --sample 4 --homes-per-bus 30-40 --prices price1 --no-sweeps --workers 1"
+    flags = "--from 2012-10-15 --days 2 --sample 4 --homes-per-bus 30-40 --controllers none,bill,envelope --workers 1"
     answer = answer_of(capsys, "--traces", *traces, *flags.split())
     results = answer["results"]["price1"]
     assert 32 * 30 < answer["homes"] < 32 * 40
-    assert results["settled"][OVER] < 0.1 * min(results["none"][OVER], results["bill"][OVER])
+    assert results["envelope"]["slots_over"] == 0 < min(results["none"][OVER], results["bill"][OVER])
 
 
 def test_a_meter_export_is_a_trace_once_it_has_the_pv(tmp_path):
@@ -163,7 +200,7 @@ def test_the_report_has_each_figure_of_the_paper(capsys, tmp_path):
     assert "800 generated homes, as 2 simulated ones" in capsys.readouterr().out
     page = (tmp_path / "study.html").read_text()
     assert all(f"Fig. {number}:" in page for number in range(5, 12))
-    assert "nan" not in page
+    assert "Voltage under envelopes" in page and "nan" not in page
 
 
 def test_dask_gives_the_same_results_as_the_pool(capsys, dask_scheduler):

@@ -115,6 +115,14 @@ def test_a_server_with_no_home_gets_no_set_up_page_at_an_upgrade_either(machine)
     assert machine.calls("systemctl")[-1] == "try-restart edgectl-serve"
 
 
+def test_an_operators_server_gets_the_power_flow_at_each_upgrade(machine):
+    assert machine.run(SYSTEMD / "install.sh", "--no-home").returncode == 0
+    (machine.root / "etc/systemd/system/edgectl-feeder.service").touch()
+    assert machine.install().returncode == 0
+    assert "start edgectl" not in machine.calls("systemctl")
+    assert machine.calls("python")[-1].endswith("[gpio,feeder]")
+
+
 def test_it_replaces_an_environment_made_by_hand(machine):
     (machine.prefix / "bin").mkdir(parents=True)
     (machine.prefix / "bin/edgectl").write_text("old")

@@ -2,10 +2,9 @@
 
 import argparse
 
-from edgectl.cli.feeder.shared import add_feeder
+from edgectl.cli.feeder.shared import add_feeder, feeder_of
 from edgectl.cli.output import add_output, show
 from edgectl.studies.feeder.flow import power_flow
-from edgectl.studies.feeder.network import read_feeder
 from edgectl.studies.feeder.signal import export_threshold_kw
 
 
@@ -15,7 +14,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    feeder = read_feeder(arguments.feeder, arguments.kv, arguments.slack_pu, needs=["homes"])
+    feeder = feeder_of(arguments, ["homes"])
     threshold_kw = export_threshold_kw(feeder, arguments.limit_pu)
     bus = feeder.buses[int(power_flow(feeder, -threshold_kw * feeder.homes).voltage_pu.argmax())]
     homes = int(feeder.homes.sum())

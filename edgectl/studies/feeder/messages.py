@@ -1,13 +1,16 @@
-"""Sends each home its part of the signal, as a retained message.
+"""Sends each home its part of the signal or the envelope, as a retained message.
 
 It waits for the broker's acknowledgement, which the daemon's link does not do.
 """
 
+import functools
 import itertools
 import json
 import logging
 import queue
+from collections import Counter
 from pathlib import Path
+from typing import Any
 
 from paho.mqtt.client import Client
 from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
@@ -16,6 +19,7 @@ from paho.mqtt.reasoncodes import ReasonCode
 from edgectl.base.clock import DAY_S, HOUR_S, stamp
 from edgectl.base.errors import InputError, RunError
 from edgectl.devices.transports.mqtt.link import MAX_PAYLOAD_BYTES, set_credentials
+from edgectl.series.series import Floats
 from edgectl.series.table import read_table
 from edgectl.site.schema import Mqtt
 from edgectl.studies.feeder.network import Feeder, name_some
@@ -25,7 +29,7 @@ MAX_SITES = 50_000
 _AHEAD_S = 9 * DAY_S - HOUR_S  # a home takes nine days by its own clock
 # What a home accepts.
 _LONGEST_NAME = 64
-_MOST_THRESHOLD_KW = 1000
+_MOST_KW = 1000
 _MOST_PRICE = 1e6
 
 log = logging.getLogger(__name__)
@@ -53,8 +57,37 @@ def read_sites(path: Path, feeder: Feeder) -> dict[str, int]:
 def messages_for(signal: Signal, sites: dict[str, int], now_s: float) -> dict[str, bytes]:
     """Each site's payload for dno/set."""
     span_s = _span_s(signal.outlook, now_s)
-    by_bus = {bus: _payload(signal, bus, span_s) for bus in set(sites.values())}
-    return {site: by_bus[bus] for site, bus in sites.items()}
+
+    @functools.cache
+    def payload(bus: int) -> bytes:
+        entries = _entries(signal.outlook, "voltage_price", signal.voltage_price[:, bus].clip(max=_MOST_PRICE), span_s)
+        prices = [entry for entry in entries if entry["voltage_price"]]
+        return _encoded({"export_threshold_kw": min(signal.export_threshold_kw, _MOST_KW), "prices": prices}, "prices")
+
+    return {site: payload(bus) for site, bus in sites.items()}
+
+
+def limit_messages_for(
+    outlook: Outlook, limit_kw: Floats, fallback_kw: Floats, sites: dict[str, int], now_s: float
+) -> dict[str, bytes]:
+    """Each site's payload for dno/set. `limit_kw` is (slots, buses); `fallback_kw` holds once they have expired."""
+    span_s = _span_s(outlook, now_s)
+
+    @functools.cache
+    def payload(bus: int) -> bytes:
+        limits = _entries(outlook, "export_limit_kw", limit_kw[:, bus].clip(max=_MOST_KW), span_s)
+        fallback = {"export_limit_kw": min(float(fallback_kw[bus]), _MOST_KW)}
+        return _encoded({"limits": limits, "fallback": fallback}, "limits")
+
+    return {site: payload(bus) for site, bus in sites.items()}
+
+
+def check_homes(path: Path, feeder: Feeder, sites: dict[str, int]) -> None:
+    """An envelope is safe only for as many homes as the feeder file gives each bus."""
+    for bus, count in Counter(sites.values()).items():
+        if count > feeder.homes[bus]:
+            cause = f"bus {name_some([feeder.buses[bus]])} has more sites ({count}) than homes ({feeder.homes[bus]})"
+            raise InputError(f"{path}: {cause}, so nothing was sent. Count them in the feeder file.")
 
 
 def _span_s(outlook: Outlook, now_s: float) -> tuple[int, int]:
@@ -72,19 +105,21 @@ def _span_s(outlook: Outlook, now_s: float) -> tuple[int, int]:
     return outlook.start_s + past * outlook.step_s, min(end_s, horizon_s)
 
 
-def _payload(signal: Signal, bus: int, span_s: tuple[int, int]) -> bytes:
-    outlook, entries = signal.outlook, []
-    edge_s = outlook.start_s
-    for price, slots in itertools.groupby(signal.voltage_price[:, bus].clip(max=_MOST_PRICE).tolist()):
+def _entries(outlook: Outlook, key: str, values: Floats, span_s: tuple[int, int]) -> list[dict[str, Any]]:
+    """One entry for each run of equal values."""
+    entries, edge_s = [], outlook.start_s
+    for value, slots in itertools.groupby(values.tolist()):
         start_s = max(edge_s, span_s[0])
         edge_s += len(list(slots)) * outlook.step_s
-        if price and start_s < (end_s := min(edge_s, span_s[1])):
-            times = {"time": stamp(start_s, outlook.zone), "end": stamp(end_s, outlook.zone)}
-            entries.append(times | {"voltage_price": price})
-    message = {"export_threshold_kw": min(signal.export_threshold_kw, _MOST_THRESHOLD_KW), "prices": entries}
+        if start_s < (end_s := min(edge_s, span_s[1])):
+            entries.append({"time": stamp(start_s, outlook.zone), "end": stamp(end_s, outlook.zone), key: value})
+    return entries
+
+
+def _encoded(message: dict[str, Any], key: str) -> bytes:
     payload = json.dumps(message, separators=(",", ":")).encode()
     if len(payload) > MAX_PAYLOAD_BYTES:
-        cause = f"{len(entries):,} prices for one home are over a message's limit of {MAX_PAYLOAD_BYTES // 1024} kB"
+        cause = f"{len(message[key]):,} {key} for one home are over a message's limit of {MAX_PAYLOAD_BYTES // 1024} kB"
         raise InputError(f"{cause}, so nothing was sent. Use a shorter forecast, or longer rows.")
     return payload
 

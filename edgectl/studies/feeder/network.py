@@ -2,6 +2,7 @@
 
 import difflib
 import logging
+import re
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,9 +16,13 @@ from edgectl.series.table import Table, read_table
 
 MAX_BUSES = 2000
 MAX_LINES = 2200
-_LEAST_OHM = 1e-6
+LEAST_OHM = 1e-6
 _NEEDED = ("from_bus", "to_bus", "r_ohm", "x_ohm")
-_OPTIONAL = ("load_kw", "load_kvar", "homes")
+_AMOUNTS = ("load_kw", "load_kvar", "homes")
+_ONE_PHASE = ("homes_l1", "homes_l2", "homes_l3")
+_ZERO_SEQUENCE = ("r0_ohm", "x0_ohm")
+_OPTIONAL = _AMOUNTS + _ONE_PHASE + _ZERO_SEQUENCE
+_BY_LETTERS = {name.replace("_", ""): name for name in _NEEDED + _OPTIONAL}
 
 log = logging.getLogger(__name__)
 
@@ -30,34 +35,57 @@ class Lines:
     end: Ints
     r_ohm: Floats
     x_ohm: Floats
+    z0_ohm: Floats | None = None  # complex: the zero-sequence impedance, if the feeder is unbalanced
 
 
 @dataclass(frozen=True, eq=False)
 class Feeder:
-    """Balanced, at one voltage level. The first bus is the slack; the arrays run over the buses."""
+    """At one voltage level. The first bus is the slack; the arrays run over the buses."""
 
     buses: tuple[str, ...]
     kv: float
     slack_pu: float
     lines: Lines
-    homes: Ints
-    load_kw: Floats
+    homes: Ints  # balanced and one-phase together
+    load_kw: Floats  # (buses,), or (buses, 3) if it is known for each phase
     load_kvar: Floats
+    one_phase_homes: Ints | None = None  # (buses, 3); None if the feeder is balanced
+
+    @property
+    def phase_homes(self) -> Floats:
+        """(buses, 3): the homes on each phase. A balanced home is a third on each."""
+        one_phase = np.zeros((len(self.buses), 3)) if self.one_phase_homes is None else self.one_phase_homes
+        return np.asarray(one_phase + (self.homes - one_phase.sum(axis=1))[:, None] / 3)
+
+    @property
+    def phase_shares(self) -> Floats:
+        """(buses, 3): a bus's power is shared among the phases as its homes are."""
+        return np.where(self.homes[:, None] > 0, self.phase_homes / np.maximum(self.homes, 1)[:, None], 1 / 3)
 
 
 def read_feeder(path: Path, kv: float, slack_pu: float = 1.0, needs: Collection[str] = ()) -> Feeder:
     """`needs` names the optional columns that the caller cannot do without; the others default to zero."""
-    table = read_table(path, "from_bus", ",".join(_NEEDED + _OPTIONAL))
-    _check_columns(table, (*_NEEDED, *needs))
+    table = read_table(path, "from_bus", ",".join(_NEEDED + _AMOUNTS), _column_name)
+    has_phases = any(name in table.cells for name in _ONE_PHASE)
+    _check_columns(table, [name for name in (*_NEEDED, *needs) if name != "homes" or not has_phases])
     if len(table.lines) > MAX_LINES:
         raise InputError(f"{path}: {len(table.lines):,} lines are over the limit of {MAX_LINES:,}. Split the feeder.")
     buses = _buses(table)
     place = {bus: at for at, bus in enumerate(buses)}
     start, end = (np.array([place[bus] for bus in table.cells[side]]) for side in ("from_bus", "to_bus"))
-    load_kw, load_kvar, homes = (np.bincount(end, _amounts(table, name), len(buses)) for name in _OPTIONAL)
+    load_kw, load_kvar, homes = (np.bincount(end, _amounts(table, name), len(buses)) for name in _AMOUNTS)
+    one_phase = np.stack([np.bincount(end, _amounts(table, name), len(buses)) for name in _ONE_PHASE], 1).astype(int)
+    homes = homes.astype(np.int64) + one_phase.sum(axis=1)
     if "homes" in needs and not homes.any():
         raise InputError(f"{path}: no bus has a home. Fill in the column homes.")
-    return Feeder(buses, kv, slack_pu, Lines(start, end, *_ohms(table)), homes.astype(np.int64), load_kw, load_kvar)
+    lines = Lines(start, end, *_ohms(table, "r_ohm", "x_ohm"), _zero_sequence_ohm(table) if one_phase.any() else None)
+    return Feeder(buses, kv, slack_pu, lines, homes, load_kw, load_kvar, one_phase if one_phase.any() else None)
+
+
+def _column_name(header: str) -> str:
+    """Reads `From Bus`, `fromBus` and `R (Ω)` as from_bus and r_ohm. Another unit, as in `R (Ω/km)`, fits no name."""
+    letters = re.sub(r"[\W_]", "", header.lower().replace("ω", "ohm")).replace("ohms", "ohm")
+    return _BY_LETTERS.get(letters, header.lower())
 
 
 def name_some(names: Sequence[str], most: int = 8) -> str:
@@ -97,7 +125,7 @@ def _buses(table: Table) -> tuple[str, ...]:
     if not sources:
         cure = "Turn lines round so that the substation's bus stands only under from_bus."
         raise InputError(f"{table.path}: there is no slack bus, as a line leads to every bus. {cure}")
-    reached = _reach(sources[0], neighbours)
+    reached = reach(sources[0], neighbours)
     if apart := [bus for bus in neighbours if bus not in reached]:
         row = next(row for row, bus in enumerate(starts) if bus not in reached)
         cause = f"no line connects bus {name_some(apart)} to bus {name_some(sources[:1])}"
@@ -108,7 +136,8 @@ def _buses(table: Table) -> tuple[str, ...]:
     return (sources[0], *fed)
 
 
-def _reach(source: str, neighbours: dict[str, list[str]]) -> set[str]:
+def reach(source: str, neighbours: dict[str, list[str]]) -> set[str]:
+    """The buses that are connected to `source`."""
     reached, front = {source}, [source]
     while front:
         found = set(neighbours[front.pop()]) - reached
@@ -117,13 +146,21 @@ def _reach(source: str, neighbours: dict[str, list[str]]) -> set[str]:
     return reached
 
 
-def _ohms(table: Table) -> tuple[Floats, Floats]:
-    r_ohm, x_ohm = table.numbers("r_ohm"), table.numbers("x_ohm")
+def _zero_sequence_ohm(table: Table) -> Floats:
+    if absent := [name for name in _ZERO_SEQUENCE if name not in table.cells]:
+        cure = "Add each line's zero-sequence impedance; for a cable it is about four times r and x."
+        raise InputError(f"{table.path}: one-phase homes need the column {absent[0]}. {cure}")
+    r_ohm, x_ohm = _ohms(table, *_ZERO_SEQUENCE)
+    return r_ohm + 1j * x_ohm
+
+
+def _ohms(table: Table, r_name: str, x_name: str) -> tuple[Floats, Floats]:
+    r_ohm, x_ohm = table.numbers(r_name), table.numbers(x_name)
     for wrong, message in (
-        (np.isnan(r_ohm), "r_ohm has no value. Give the line's resistance."),
-        (np.isnan(x_ohm), "x_ohm has no value. Give the line's reactance, or 0."),
-        (r_ohm < 0, "r_ohm is negative. Give the line's resistance."),
-        (np.hypot(r_ohm, x_ohm) < _LEAST_OHM, "the line has no impedance. Give it one, or make its two buses one."),
+        (np.isnan(r_ohm), f"{r_name} has no value. Give the line's resistance."),
+        (np.isnan(x_ohm), f"{x_name} has no value. Give the line's reactance, or 0."),
+        (r_ohm < 0, f"{r_name} is negative. Give the line's resistance."),
+        (np.hypot(r_ohm, x_ohm) < LEAST_OHM, "the line has no impedance. Give it one, or make its two buses one."),
     ):
         if wrong.any():
             raise table.error(int(wrong.argmax()), message)
@@ -133,7 +170,7 @@ def _ohms(table: Table) -> tuple[Floats, Floats]:
 def _amounts(table: Table, name: str) -> Floats:
     """The numbers of an optional column. An empty cell is zero, as on a line that closes a mesh."""
     values = np.nan_to_num(table.numbers(name)) if name in table.cells else np.zeros(len(table.lines))
-    if name == "homes" and (wrong := (values < 0) | (values % 1 != 0)).any():
+    if name.startswith("homes") and (wrong := (values < 0) | (values % 1 != 0)).any():
         row = int(wrong.argmax())
-        raise table.error(row, f"homes is {values[row]:g}. Write a whole number, 0 or more.")
+        raise table.error(row, f"{name} is {values[row]:g}. Write a whole number, 0 or more.")
     return values

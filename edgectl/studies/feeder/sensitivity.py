@@ -1,6 +1,7 @@
 """How voltages answer to injected power, from the Jacobian of the power flow (Yao (3)).
 
 A dense solve grows with the cube of the buses. Taking leaves first, elimination on a radial feeder is linear.
+An unbalanced feeder takes the slopes at no load instead.
 """
 
 import functools
@@ -12,6 +13,7 @@ import numpy as np
 from edgectl.base.clock import Ints
 from edgectl.series.series import Floats
 from edgectl.studies.feeder.flow import Flow, admittances_kw
+from edgectl.studies.feeder.linear import rise_by_bus
 from edgectl.studies.feeder.network import Feeder, Lines
 
 _BLOCKS_AT_ONCE = 2**17
@@ -86,6 +88,9 @@ def _eliminate(pattern: _Pattern, blocks: Floats, right: Floats) -> Floats:
 
 def voltage_factors(feeder: Feeder, flow: Flow, limit_pu: float) -> Floats:
     """(cases, buses): what a kW injected at a bus adds to the sum of the voltages that are over the limit, in pu."""
+    if feeder.one_phase_homes is not None:
+        over = flow.phase_voltage_pu > limit_pu
+        return np.asarray(sum(over[:, :, phase] @ rise_by_bus(feeder, phase) for phase in range(3)))
     over = flow.voltage_pu > limit_pu
     cases = over.any(axis=1)
     factors = np.zeros(over.shape)
@@ -94,8 +99,11 @@ def voltage_factors(feeder: Feeder, flow: Flow, limit_pu: float) -> Floats:
 
 
 def sensitivities(feeder: Feeder, flow: Flow) -> Floats:
-    """(cases, n, b): dV_n/dP_b in pu for each kW injected."""
+    """(cases, n, b): dV_n/dP_b in pu for each kW injected. V_n is of the highest phase."""
     cases, buses = flow.voltage_pu.shape
+    if feeder.one_phase_homes is not None:
+        by_phase = np.stack([rise_by_bus(feeder, phase) for phase in range(3)])
+        return np.asarray(by_phase[flow.phase_voltage_pu.argmax(axis=2), np.arange(buses)])
     each_alone = np.broadcast_to(np.eye(buses), (cases, buses, buses))
     return _slopes(feeder, flow.voltage_pu, flow.angle_rad, each_alone)
 

@@ -16,6 +16,7 @@ from edgectl.studies.feeder.sensitivity import sensitivities, voltage_factors
 
 LIMIT_PU = 1.05
 ETA = 1000.0  # money per kWh, for each pu per kW
+TOP_PRICE = 1.0
 _MOST_KW = 2.0**20
 _RESOLUTION_KW = 1e-7
 _GROWTH = 1.25  # small steps, as the voltage falls again under a very large export
@@ -28,7 +29,8 @@ class Outlook:
     start_s: int
     step_s: int
     zone: ZoneInfo
-    load_kw: Floats  # (slots, buses), positive on import
+    load_kw: Floats  # (slots, buses), of the homes; positive on import
+    other_load_kw: Floats | None = None  # (slots, buses), of customers that get no signal
 
     def time(self, slot: int) -> str:
         return stamp(self.start_s + slot * self.step_s, self.zone)
@@ -49,13 +51,19 @@ class Signal:
 def make_signal(feeder: Feeder, outlook: Outlook, limit_pu: float, eta: float) -> Signal:
     threshold_kw = export_threshold_kw(feeder, limit_pu)
     try:
-        flow = power_flow(feeder, outlook.load_kw)
+        flow = power_flow(feeder, outlook.load_kw + (0 if outlook.other_load_kw is None else outlook.other_load_kw))
     except NoConvergence as error:
         raise InputError(f"at {outlook.time(error.case)}, {error}") from None
     factors = voltage_factors(feeder, flow, limit_pu)
     # A bus whose export lowers those voltages a little, as through its losses, is not paid for it.
     prices = (eta * np.maximum(factors, 0)).round(6)
     return Signal(outlook, round(threshold_kw, 6), flow, flow.voltage_pu > limit_pu, factors, prices)
+
+
+def highest_factor(feeder: Feeder) -> float:
+    """The factor of the home that lifts the voltages most, if every bus were over the limit. It scales η."""
+    factors = voltage_factors(feeder, power_flow(feeder, np.zeros(len(feeder.buses))), 0)[0]
+    return float(factors[feeder.homes > 0].max())
 
 
 def export_threshold_kw(feeder: Feeder, limit_pu: float) -> float:

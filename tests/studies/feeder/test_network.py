@@ -15,7 +15,17 @@ def test_a_spreadsheets_file_with_names_a_mesh_and_any_order(tmp_path):
     assert (list(feeder.lines.r_ohm), feeder.load_kvar.any()) == ([0.2, 0.2, 1, 1], False)
 
 
+@pytest.mark.parametrize("header", ["From Bus,To Bus,R (Ω),X [Ohms],Homes", "fromBus,to-bus,R ohm,x.ohm,HOMES"])
+def test_headers_as_people_write_them(tmp_path, header):
+    (path := tmp_path / "feeder.csv").write_text(f"{header}\na,b,2,1,3", "utf-8")
+    feeder = read_feeder(path, 0.4)
+    assert (feeder.lines.r_ohm[0], feeder.lines.x_ohm[0], feeder.homes[1]) == (2, 1, 3)
+
+
 BAD = {
+    "the column r_ohm is missing": "from_bus,to_bus,R (ohm/km),x_ohm,homes\na,b,1,1,1",
+    "one-phase homes need the column r0_ohm": "from_bus,to_bus,r_ohm,x_ohm,Homes L1\na,b,1,1,1",
+    "line 2: homes_l2 is 0.5": "from_bus,to_bus,r_ohm,x_ohm,homes_l2\na,b,1,1,0.5",
     "line 3: no line connects bus 'c', 'd' to bus 'a'": HEADER + "a,b,1,1,1\nc,d,1,1,1",
     "line 2: no line connects bus 'c', 'd' to bus 'a'": HEADER + "c,d,1,1,1\nd,c,1,1,1\na,b,1,1,1",
     "each of 'a', 'c' could be the slack": HEADER + "a,b,1,1,1\nc,b,1,1,1",

@@ -12,7 +12,7 @@ from edgectl.series.series import Floats, Series
 from edgectl.site.schema import Battery, Generator, Grid, Identity, Planner, Site
 from edgectl.site.tariff import Rule, Tariff
 from edgectl.site.window import Window
-from edgectl.studies.feeder.flow import power_flow
+from edgectl.studies.feeder.flow import Flow, power_flow
 from edgectl.studies.feeder.network import Feeder
 from edgectl.studies.feeder.sensitivity import voltage_factors
 from edgectl.studies.feeder.signal import export_threshold_kw
@@ -59,6 +59,7 @@ class DailyTask:
 
 @dataclass(frozen=True)
 class Home:
+    name: str
     trace: Series  # load_kw and pv_kw, from the history's start to a day after the study's end
     tasks: tuple[DailyTask, ...]
     timezone: str
@@ -67,7 +68,7 @@ class Home:
     def site(self, scheme: str, threshold_kw: float) -> Site:
         peak_kw = max(float(self.trace.columns["pv_kw"].max()), 0.01)
         return Site(
-            site=Identity(timezone=self.timezone, slot_minutes=self.trace.step_s // 60),  # type: ignore[arg-type]
+            site=Identity(name=self.name, timezone=self.timezone, slot_minutes=self.trace.step_s // 60),  # type: ignore[arg-type]
             grid=Grid(export="any" if TARIFFS[scheme].net_metering else "pv"),
             tariff=TARIFFS[scheme],
             voltage=Voltage(export_threshold_kw=threshold_kw),
@@ -96,15 +97,29 @@ class Area:
     calendar: Calendar
     homes: list[Home]
     bus: Ints  # whose voltage and price each home gets
-    stands_for: Floats  # (homes, buses): how many homes on each bus behave like it
+    stands_for: Floats  # (homes, buses), and then phases if unbalanced: how many homes there behave like it
+    import_kw: float = 0  # what the envelope allows for on the other phases
 
     @cached_property
     def threshold_kw(self) -> float:
         return export_threshold_kw(self.feeder, self.limit_pu)
 
     @property
+    def counts(self) -> Floats:
+        """How many homes each stands for."""
+        return np.asarray(self.stands_for.reshape(len(self.homes), -1).sum(axis=1))
+
+    @property
     def shares(self) -> Floats:
-        return np.asarray(self.stands_for.sum(axis=1) / self.stands_for.sum())
+        return np.asarray(self.counts / self.counts.sum())
+
+    def flow(self, grid_kw: Floats) -> Flow:
+        """`grid_kw` is (homes, slots)."""
+        return power_flow(self.feeder, np.tensordot(grid_kw.T, self.stands_for, 1))
+
+    def mean_by_bus(self, values: Floats) -> Floats:
+        """From (homes, slots) to (slots, buses)."""
+        return np.asarray(values.T @ np.atleast_3d(self.stands_for).sum(axis=2) / np.maximum(self.feeder.homes, 1))
 
     def column(self, name: str, span: Series) -> Floats:
         """A column of all traces over the span, as (homes, slots)."""
@@ -143,6 +158,7 @@ class Assumptions:
     pv_kwh: float = 16  # the mean daily yield
     curtailable: bool = True
     seed: int = 1
+    import_kw: float = 0
 
 
 def populate(feeder: Feeder, limit_pu: float, calendar: Calendar, assumed: Assumptions, real: list[Series]) -> Area:
@@ -169,19 +185,28 @@ def populate(feeder: Feeder, limit_pu: float, calendar: Calendar, assumed: Assum
     for n, trace in enumerate(traces):
         load_kwh, own_pv_kwh = (24 * trace.columns[name].mean() for name in ("load_kw", "pv_kw"))
         scaled = _scaled(trace, 1 if real else must_run_kwh[n] / load_kwh, pv_kwh[n] / own_pv_kwh)
-        homes.append(Home(scaled, each_tasks[n], calendar.timezone, assumed.curtailable))
-    return Area(feeder, limit_pu, calendar, homes, bus, stands_for)
+        homes.append(Home(f"home {n + 1}", scaled, each_tasks[n], calendar.timezone, assumed.curtailable))
+    return Area(feeder, limit_pu, calendar, homes, bus, stands_for, assumed.import_kw)
 
 
 def _strata(feeder: Feeder, sample: int | None) -> tuple[Ints, Floats]:
     """Group the homes by how much their export lifts the feeder's voltages. Each group's middle home is simulated."""
     buses = len(feeder.buses)
     lift = voltage_factors(feeder, power_flow(feeder, np.zeros((1, buses))), 0)[0]
-    order = np.argsort(lift, kind="stable")
-    each_bus = np.repeat(order, feeder.homes[order].round().astype(int))
-    groups = np.array_split(each_bus, min(sample or len(each_bus), len(each_bus)))
-    stands_for = np.array([np.bincount(group, minlength=buses) for group in groups], float)
-    return np.array([group[len(group) // 2] for group in groups]), stands_for
+    order, one_phase = np.argsort(lift, kind="stable"), feeder.one_phase_homes
+    # Each kind of connection, with its share of each phase and its homes on each bus.
+    if one_phase is None:
+        shares, homes = np.ones((1, 1)), feeder.homes[None]
+    else:
+        shares = np.vstack([np.eye(3), np.full(3, 1 / 3)])
+        homes = np.vstack([one_phase.T, feeder.homes - one_phase.sum(axis=1)])
+    kind, bus = np.divmod(np.repeat(np.arange(homes.size), homes[:, order].ravel()), buses)
+    bus = order[bus]
+    groups = np.array_split(np.arange(len(bus)), min(sample or len(bus), len(bus)))
+    stands_for = np.zeros((len(groups), buses, shares.shape[1]))
+    for each, group in zip(stands_for, groups, strict=True):
+        np.add.at(each, bus[group], shares[kind[group]])
+    return bus[[group[len(group) // 2] for group in groups]], stands_for[:, :, 0] if one_phase is None else stands_for
 
 
 def _scaled(trace: Series, load: float, pv: float) -> Series:

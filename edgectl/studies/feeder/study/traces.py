@@ -13,9 +13,9 @@ from edgectl.forecast import prior
 from edgectl.series.reader import read_series, require
 from edgectl.series.series import Series
 from edgectl.site.schema import Generator, Identity, Site
+from edgectl.studies.feeder.forecast import HISTORY_DAYS
 from edgectl.studies.island.metered import with_own_load
 
-HISTORY_DAYS = 14
 _DAYS_OF_30 = (23, 4, 3)  # sunny, cloudy and rainy
 _SHADED_SHARE, _SHADED_OUTPUT = 0.15, 0.6  # on a sunny day
 

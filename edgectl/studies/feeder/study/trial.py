@@ -1,6 +1,6 @@
-"""One controller on all homes under one signal, and what comes of it.
+"""One controller on all homes under one signal or envelope, and what comes of it.
 
-A signal is a price for each slot of the day and each bus, the same every day.
+A signal is a price, and an envelope a limit, for each slot of the day and each bus. Both are the same every day.
 """
 
 from collections.abc import Callable
@@ -14,8 +14,7 @@ from edgectl.forecast.history import KEPT_DAYS, History
 from edgectl.series.series import Floats, Series
 from edgectl.studies.backtest.replay import Replay
 from edgectl.studies.backtest.run import backtest
-from edgectl.studies.feeder.flow import Flow, power_flow
-from edgectl.studies.feeder.sensitivity import voltage_factors
+from edgectl.studies.feeder.flow import Flow
 from edgectl.studies.feeder.study.home import HEATER, TARIFFS, Area, Home
 from edgectl.studies.feeder.study.traces import Calendar
 
@@ -32,10 +31,11 @@ class Response:
     missed_deadlines: int = 0
 
 
-def uncontrolled(area: Area, *, hda: bool = False) -> Response:
+def uncontrolled(area: Area, *, hda: bool = False, envelope: Floats | None = None) -> Response:
     """No controller: batteries rest, and tasks start when people are used to start them.
 
     The paper's `hda` also starts a home's water heater while the voltage at its bus would be over the limit.
+    Under an `envelope` the inverter curtails what is over it.
     """
     power_kw, energy_kwh, ready_hour, usual_hour = (
         np.array([[getattr(task, key) for task in home.tasks] for home in area.homes])
@@ -51,11 +51,13 @@ def uncontrolled(area: Area, *, hda: bool = False) -> Response:
         draw_kw = np.minimum(power_kw * on_share, due_kwh / hours)
         if hda:
             grid_kw = used_kw[:, slot] + draw_kw.sum(axis=1) - pv_kw[:, slot]
-            voltage_pu = power_flow(area.feeder, grid_kw[None] @ area.stands_for).voltage_pu[0]
+            voltage_pu = area.flow(grid_kw[:, None]).voltage_pu[0]
             called = (voltage_pu[area.bus] > area.limit_pu)[:, None] & is_heater & (ready_hour <= hour)
             draw_kw = np.where(called, np.minimum(power_kw, due_kwh / hours), draw_kw)
         due_kwh = due_kwh - draw_kw * hours
         used_kw[:, slot] += draw_kw.sum(axis=1)
+    if envelope is not None and area.homes[0].curtailable:
+        pv_kw = np.minimum(pv_kw, used_kw + envelope[area.slot_of_day(span)][:, area.bus].T)
     return Response(used_kw - pv_kw, used_kw)
 
 
@@ -68,6 +70,7 @@ class _Job:
     voltage_price: Floats  # over the trace
     forecast_error: float | None  # the MAPE of a forecast that it is handed; None: it makes its own
     seed: int
+    export_limit_kw: Floats | None  # over the trace
 
 
 def _controlled(job: _Job) -> Response:
@@ -75,9 +78,9 @@ def _controlled(job: _Job) -> Response:
     trace, calendar = job.home.trace, job.calendar
     site = job.home.site(job.scheme, job.threshold_kw)
     past, period = (trace.cut(span.start_s, span.step_s, span.rows) for span in (calendar.history, calendar.period))
-    replay = Replay(
-        site, calendar.days, past, period, replace(trace, columns={"voltage_price": job.voltage_price}), None
-    )
+    prices = replace(trace, columns={"voltage_price": job.voltage_price})
+    limits = None if job.export_limit_kw is None else replace(trace, columns={"export_limit_kw": job.export_limit_kw})
+    replay = Replay(site, calendar.days, past, period, prices, None, limits)
     if job.forecast_error is None:
         record = backtest(replay, "saa")
     else:
@@ -122,12 +125,12 @@ def no_signal(area: Area) -> Floats:
 def evaluate(area: Area, scheme: str, response: Response, signal: Floats) -> Trial:
     period, days, shares = area.calendar.period, area.calendar.days, area.shares
     hours, of_day, grid_kw = period.step_s / HOUR_S, area.slot_of_day(period), response.grid_kw
-    flow = power_flow(area.feeder, grid_kw.T @ area.stands_for)
+    flow = area.flow(grid_kw)
     over_pu = np.maximum(flow.voltage_pu - area.limit_pu, 0)
     prices, pv_kw = TARIFFS[scheme].prices(period, area.calendar.zone), area.column("pv_kw", period)
-    homes = area.stands_for.sum(axis=1)
-    load_kw = homes @ response.used_kw
-    daily_kw = np.split(load_kw, np.flatnonzero(of_day == 0)[1:])
+    load_kw, midnights = area.counts @ response.used_kw, np.flatnonzero(of_day == 0)[1:]
+    daily_kw = np.split(load_kw, midnights)
+    daily_pu = np.array([day_pu.max() for day_pu in np.split(flow.voltage_pu, midnights)])
 
     def monthly(per_hour: Floats) -> float:
         return float(shares @ per_hour.sum(axis=1)) * hours * _MONTH_DAYS / days
@@ -135,19 +138,21 @@ def evaluate(area: Area, scheme: str, response: Response, signal: Floats) -> Tri
     curtailed_kw = np.maximum(pv_kw - response.used_kw + grid_kw, 0)
     figures = {
         "max_voltage_pu": flow.voltage_pu.max(),
-        "min_voltage_pu": flow.voltage_pu.min(),
+        "typical_max_voltage_pu": np.median(daily_pu),
+        "min_voltage_pu": flow.phase_voltage_pu.min(),
         "over_voltage_pu_hours": over_pu.sum() * hours / days,
         "hours_over": (over_pu > TOLERANCE_PU).any(axis=1).sum() * hours / days,
         "bill": monthly(grid_kw * np.where(grid_kw > 0, prices.buy, prices.sell)),
         "voltage_cost": monthly(np.maximum(-grid_kw - area.threshold_kw, 0) * signal[of_day][:, area.bus].T),
         "curtailed_share": round(monthly(curtailed_kw) / max(monthly(pv_kw), 1e-9), 9),
         "peak_to_average": np.mean([day_kw.max() / max(day_kw.mean(), 1e-9) for day_kw in daily_kw]),
-        "peak_import_kw": (homes @ grid_kw).max(),
+        "peak_import_kw": (area.counts @ grid_kw).max(),
     }
     if signal.any():
         figures["rebound_pu_hours"] = over_pu[~signal[of_day].any(axis=1)].sum() * hours / days
     plain = {key: float(value) for key, value in figures.items()}
-    return Trial(flow, load_kw, signal, plain | {"missed_deadlines": response.missed_deadlines})
+    counts = {"slots_over": int((over_pu > 0).any(axis=1).sum()), "missed_deadlines": response.missed_deadlines}
+    return Trial(flow, load_kw, signal, plain | counts)
 
 
 @dataclass(frozen=True)
@@ -155,45 +160,18 @@ class Runner:
     workers: Workers
     done: Callable[[int], object] = lambda _: None  # told how many more homes have run
 
-    def planned(self, area: Area, scheme: str, signal: Floats, forecast_error: float | None = None) -> Trial:
-        price = signal[area.slot_of_day(area.calendar.whole)]
-        jobs = [
-            _Job(home, area.calendar, scheme, area.threshold_kw, price[:, bus], forecast_error, seed)
-            for seed, (home, bus) in enumerate(zip(area.homes, area.bus, strict=True))
-        ]
+    def planned(
+        self,
+        area: Area,
+        scheme: str,
+        signal: Floats,
+        forecast_error: float | None = None,
+        envelope: Floats | None = None,
+    ) -> Trial:
+        of_day, jobs = area.slot_of_day(area.homes[0].trace), []
+        for seed, (home, bus) in enumerate(zip(area.homes, area.bus, strict=True)):
+            price, limit_kw = signal[of_day, bus], None if envelope is None else envelope[of_day, bus]
+            jobs.append(_Job(home, area.calendar, scheme, area.threshold_kw, price, forecast_error, seed, limit_kw))
         each = self.workers.map(_controlled, jobs, self.done)
         grid_kw, used_kw = np.vstack([one.grid_kw for one in each]), np.vstack([one.used_kw for one in each])
         return evaluate(area, scheme, Response(grid_kw, used_kw, sum(one.missed_deadlines for one in each)), signal)
-
-
-def first_signal(area: Area, eta: float) -> Floats:
-    """The paper's signal, from the must-run load and the PV of the days before the study.
-
-    Deferrable loads are left out, as homes that minimise their bills move them away from noon.
-    """
-    history = area.calendar.history
-    net_kw = area.column("load_kw", history) - area.column("pv_kw", history)
-    return eta * _worst_factors(area, history, power_flow(area.feeder, net_kw.T @ area.stands_for))
-
-
-def is_settled(area: Area, trial: Trial) -> bool:
-    return trial.figures["max_voltage_pu"] <= area.limit_pu + TOLERANCE_PU
-
-
-def settle(runner: Runner, area: Area, scheme: str, first: Trial, eta: float, most_rounds: int) -> list[Trial]:
-    """Run the same days again and again. Where a bus is still over, the price is doubled and raised by (3).
-
-    No price ever falls. One that was worked out afresh would vanish once it worked, and swing for ever.
-    """
-    rounds = [first]
-    while len(rounds) < most_rounds and not is_settled(area, last := rounds[-1]):
-        factors = _worst_factors(area, area.calendar.period, last.flow)
-        raised = last.signal + np.where(factors > 0, last.signal + eta * factors, 0)
-        rounds.append(runner.planned(area, scheme, raised))
-    return rounds
-
-
-def _worst_factors(area: Area, span: Series, flow: Flow) -> Floats:
-    worst = no_signal(area)
-    np.maximum.at(worst, area.slot_of_day(span), voltage_factors(area.feeder, flow, area.limit_pu))
-    return worst
