@@ -4,7 +4,7 @@ MATERIAL ?= ../shared
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test test-slow lint bench campaign campaign-2s campaign-10s households pictures ocpp-judge home-assistant-judge
+.PHONY: demo test test-slow lint docs bench campaign campaign-2s campaign-10s households pictures ocpp-judge home-assistant-judge
 
 demo: .venv/installed
 	$(BIN)/edgectl demo
@@ -20,6 +20,10 @@ lint: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Renews the manual's lists of keys, profiles and commands.
+docs: .venv/installed-dev
+	$(BIN)/python -m tests.manual_tables
 
 # docs/developer/benchmark.md lists the PARTS.
 bench: .venv/installed .venv-emhass/installed

@@ -22,7 +22,11 @@ class _Table(msgspec.Struct, forbid_unknown_fields=True, kw_only=True):
 
 
 class Endpoint(_Table, kw_only=True):
-    """With no model it is generic MQTT if it has a topic, else SunSpec. Port 0 takes a free one."""
+    """With no model it is generic MQTT if it has a topic, else SunSpec. Port 0 takes a free one.
+
+    `link` is a socket, a pty, or RTU frames on a socket. Assets with one `bus` share it. With the same `unit` too they
+    are one device, such as a hybrid inverter. A `topic` needs the house's `broker_port`.
+    """
 
     model: str = ""
     link: Literal["tcp", "rtu", "rtu+tcp"] = "tcp"
@@ -48,6 +52,12 @@ class ContactSpec(Endpoint, kw_only=True):
 
 
 class BackupSpec(_Table, kw_only=True):
+    """In an outage the meter shows 0 V and 0 kW, and the batteries take the balance.
+
+    The house goes dark when the batteries are empty, or after `overload_s` of more than they, the PV or `limit_kw`
+    allow. It restarts after `restart_s` if there is charge. Relays and meters keep answering in the dark.
+    """
+
     limit_kw: NotNegative = float("inf")  # besides what batteries and PV can give
     overload_s: NotNegative = 10
     restart_s: NotNegative = 60
@@ -178,6 +188,12 @@ class Tariff(_Table, kw_only=True):
 
 
 class VoltageSpec(_Table, kw_only=True):
+    """Without this table every meter reads 230 V.
+
+    Each phase is at the background plus the rise from its own export. Generators trip when a phase passes either limit,
+    and batteries stay on. They reconnect once voltage and mean have stayed within `trip_mean_v` for `reconnect_s`.
+    """
+
     background_v: Positive = 230  # with no exchange; the trace's column of this name wins
     rise_v_per_kw: NotNegative = 0  # of export that is spread evenly over the phases
     noise_v: NotNegative = 0.1

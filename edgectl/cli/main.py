@@ -19,7 +19,7 @@ from edgectl.base.terminal import escaped, escaped_lines, safe_output
 _JOBS = {
     "Try it": ("demo", "savings", "data", "examples"),
     "Set up and run a home": (
-        *("probe", "init", "check", "commission", "schema"),
+        *("probe", "init", "check", "commission", "explain", "schema"),
         *("seed", "run", "password", "status", "why", "settings", "remote", "release"),
     ),
     "Look after it": ("backup", "restore", "notify", "bundle"),

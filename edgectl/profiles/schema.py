@@ -139,6 +139,7 @@ class Profile(ProfileTable, frozen=True, kw_only=True):
     protocol: str
     extends: str = ""
     setup: str = ""
+    notes: str = ""
     rests_on: tuple[Literal["document", "dump", "field"], ...] = ()
     identify: Formula | None = None
     writes_per_day: Annotated[int, Meta(ge=1, le=100_000)] = 50

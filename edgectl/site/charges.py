@@ -15,7 +15,12 @@ MeterMinutes = Literal[15, 30, 60]
 
 
 class DemandCharge(RuleTime, frozen=True, kw_only=True):
-    """A price on each month's highest mean import inside a window."""
+    """A price on each month's highest mean import inside a window.
+
+    A slot that lies partly inside the `window` counts as a whole. Outside it the regulator holds nothing back.
+
+    Multiply a price per kW and day by 30 for `price_per_kw`. A slot that is longer than `minutes` takes their place.
+    """
 
     price_per_kw: Annotated[Fee, Key("Demand price", "For each kW of the month's highest mean import.", REMOTE)]
     minutes: Annotated[MeterMinutes, Key("Interval", "Import is averaged over it.", REMOTE, "min")] = 15
@@ -32,7 +37,13 @@ class DemandCharge(RuleTime, frozen=True, kw_only=True):
 
 
 class Tier(Table, frozen=True, kw_only=True):
-    """Another price for each kWh beyond an amount in a calendar day or month."""
+    """Another price for each kWh beyond an amount in a calendar day or month.
+
+    The `extra` prices of several tiers add up. A rule's of_buy and net metering follow the buy price without them.
+
+    After one whole day, the plan expects usual days for the rest of the month, so a tier that they will reach steers it
+    from the month's start. Energy that a plan leaves for after its horizon, or in a battery, is valued without tiers.
+    """
 
     above_kwh: Annotated[float, Meta(ge=0, le=1e6), Key("Threshold", "Where the tier begins.", REMOTE)]
     per: Annotated[Literal["day", "month"], Key("Period", "The count starts again with each.", REMOTE)]

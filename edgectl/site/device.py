@@ -55,7 +55,17 @@ _POINT_KEYS = [key for one in all_transports() for key in fields(one.point_type)
 
 
 class Source(_base_table(_SOURCE_ORDER, *_POINT_KEYS), frozen=True, kw_only=True):  # type: ignore[misc,call-arg]
-    """One value from any transport: a point that its keys place, or a named point of a profile."""
+    """One value from any transport: a point that its keys place, or a named point of a profile.
+
+    `key` is by default temperature_c, soc, plugged or power_kw. `stale_seconds` is 900 on MQTT and 35 on P1.
+
+    `scale` must give °C, kW, or a SOC from 0 to 1. Home Assistant's units are converted, so it needs none.
+
+    With no `profile`, a Modbus `url` has port 502 and 9600 baud unless it says otherwise. A GPIO `line` is 1 while it
+    is tied to ground.
+
+    A car whose source gives nothing counts as having none. For a sensor or a battery that is a fault.
+    """
 
     profile: Annotated[str, Key("Profile", "The one that has the point: its name, or the path of a .toml file.")] = ""
     point: Annotated[str, Key("Point", "Its name in the profile.")] = ""
@@ -104,7 +114,25 @@ def _transport_for(keys: dict[str, Any]) -> Transport:
 
 
 class Device(_base_table(_DEVICE_ORDER), frozen=True, kw_only=True):  # type: ignore[misc,call-arg]
-    """A profile on a transport. What is None here is left to the profile."""
+    """A profile on a transport. A key that is left out is left to the profile.
+
+    `invert` flips a reading's sign, never a set-point's.
+
+    `timeout_seconds` is by default 3 on Modbus TCP, 1.5 on RTU over TCP and 1 on a bus. On HTTP it is 3, or 5 to 20 for
+    inverters and batteries.
+
+    `stale_seconds` is by default 60 on MQTT, 200 for its relays, and 35 on P1.
+
+    A `retained` value ends with a payload that is no number, when the broker is lost, and after `stale_seconds` if that
+    is given. A meter needs that or `availability_topic` with it.
+
+    The last message on `availability_topic` must be retained, and be online, true, on or 1, bare or as state in JSON.
+    When the device is back online, its command is sent again.
+
+    The formulas in `command_payload` know kw (a battery's is positive to charge); a generator's also peak_kw; a load's
+    also level, amps and offset_k. All know revert_s, the seconds after which the device should drop the command. A
+    payload that does not use it counts as having no timer. A template cannot switch phases.
+    """
 
     profile: Annotated[str, Key("Profile", "The name of a built-in one, or the path of a .toml file.")]
     allow_uncertain: Annotated[bool, Key("Allow uncertain commands", "Also those that are not proven.")] = False

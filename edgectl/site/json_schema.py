@@ -1,12 +1,13 @@
 """The site file's JSON Schema, from the declarations of its keys. TOML has no null, so a key is left out instead."""
 
 import math
+from inspect import cleandoc
 from typing import Any
 
 import msgspec
 from msgspec import inspect
 
-from edgectl.site.fields import REMOTE, Efficiency, Key, Price, RiskLevel, Share, declared_keys
+from edgectl.site.fields import REMOTE, Efficiency, Key, Price, RiskLevel, Share, Table, declared_keys
 from edgectl.site.schema import SiteFile
 
 _Schema = dict[str, Any]
@@ -84,10 +85,16 @@ def _table(table: inspect.StructType, tables: dict[str, _Schema]) -> _Schema:
         key = declared.get(field.encode_name) or Key(field.name.replace("_", " ").capitalize(), "")
         notes = {"default": _default(field.default), "x-unit": key.unit or _unit(field)}
         properties[field.encode_name] = _words(key, **_schema(field.type, tables), **notes)
-    words = _given(title=table.cls.__name__, description=table.cls.__doc__)
+    words = _given(title=table.cls.__name__, description=_description(table.cls))
     if names := getattr(table.cls, "needs_one_of", ()):
         words["not"] = {"properties": dict.fromkeys(names, False)}
     return words | {"type": "object", "properties": properties, "required": required, "additionalProperties": False}
+
+
+def _description(table: type) -> str | None:
+    """Its docstring, and the notes below the first line in those of its bases."""
+    own, *inherited = (cleandoc(base.__doc__ or "") for base in table.__mro__ if issubclass(base, Table))
+    return "\n\n".join(filter(None, [own, *(text.partition("\n\n")[2] for text in inherited)])) or None
 
 
 def _words(key: Key, **rest: object) -> _Schema:

@@ -53,6 +53,11 @@ class Shown(NamedTuple):
 
 
 class Load(When, AssetKeys, frozen=True, kw_only=True, tag_field="kind"):
+    """An appliance, a car or a heating that edgectl controls.
+
+    Without `on_phases`, a load of over 3.7 kW is taken as three-phase, and a smaller one as being on the fullest phase.
+    """
+
     role = "load"
     model: ClassVar[str] = "edgectl.core.model:LoadModel"  # its physics in a backtest and on the bench
     takes_tasks: ClassVar[bool] = False

@@ -8,6 +8,20 @@ from edgectl.site.fields import Key, Table, TimeLimit, WrongValue
 
 
 class Offload(Table, frozen=True, kw_only=True):
+    """Where plans are solved, if not here.
+
+    A path in `url` is put before /v1/solve. The first token in `token_file` is sent.
+
+    With `fallback`, each failure in a row leaves the endpoint out of the next 1, 2, 4, then 8 plans. Without it the
+    daemon never loads HiGHS, and every plan tries the endpoint.
+
+    A connection must be made within 5 s, and the solve may take 80% of `timeout_seconds`. On HTTP 429 the home waits as
+    it is told, or gives up at once if that would pass the time-out.
+
+    A missing token or a bad `ca_file` stops the daemon from starting, unless the site has run before: it then solves at
+    home.
+    """
+
     url: Annotated[str, Key("Endpoint", "The address of an edgectl serve, like https://solver.example:8443.")]
     fallback: Annotated[bool, Key("Fall back", "Solve here when the endpoint fails.")] = True
     token_file: Annotated[str, Key("Token file", "Without it, the token is EDGECTL_TOKEN.")] = ""

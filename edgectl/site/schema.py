@@ -137,6 +137,13 @@ class Grid(Table, frozen=True, kw_only=True):
 
 
 class Planner(Table, frozen=True, kw_only=True):
+    """How plans are made.
+
+    `horizon_hours` is stretched, by up to a day, to the deadlines of open tasks.
+
+    `risk_weight` weighs CVaR, the mean cost of the worst 1 - `risk_level` of the outcomes.
+    """
+
     horizon_hours: Annotated[float, Meta(ge=1, le=168), Key("Horizon", "How far ahead a plan looks.", REMOTE)] = 24
     scenarios: Annotated[int, Meta(ge=1, le=50), Key("Scenarios", "At most; 1 plans on the mean.", REMOTE)] = 8
     time_limit_seconds: Annotated[TimeLimit, Key("Time limit", "The longest that one solve may take.")] = 20
@@ -146,11 +153,27 @@ class Planner(Table, frozen=True, kw_only=True):
 
 
 class Control(Table, frozen=True, kw_only=True):
+    """The regulator.
+
+    `period_seconds` is shortened for a device whose commands must be renewed sooner. `check` then says so.
+
+    With `dry_run` it still publishes, and learns the history. It cannot ask an MQTT relay for its state, and takes it
+    to be off until it reports.
+    """
+
     period_seconds: Annotated[float, Meta(ge=0.1, le=60), Key("Cycle time", "How often devices are read.")] = 2
     dry_run: Annotated[bool, Key("Dry run", "Read and plan, but write to no device.")] = False
 
 
 class Weather(Table, frozen=True, kw_only=True):
+    """Forecasts, and the outside temperature.
+
+    `series` is read again when it changes. A backtest takes it as known in advance, so give it forecasts, not
+    measurements.
+
+    The daemon needs `outside_c` for heating and cooling.
+    """
+
     series: Annotated[str, Key("Forecast file", "A series with pv_kw, wind_kw or outside_c.")] = ""
     feed: Annotated[WeatherFeed | None, Key("Weather feed", "The service from which forecasts are fetched.")] = None
     sensor: Annotated[Source | None, Key("Outside sensor", "Where the outside temperature is read.")] = None

@@ -25,7 +25,13 @@ _Factor = Annotated[float, Meta(ge=0, le=10)]
 
 
 class Rule(RuleTime, frozen=True, kw_only=True):
-    """While it holds, a kWh is worth (price + market * the market price) * (1 + tax) + of_buy * the buy price + add."""
+    """While it holds, a kWh is worth (price + market * the market price) * (1 + tax) + of_buy * the buy price + add.
+
+    A rule with only `add` keeps the price that earlier rules, the series, the feed or a pushed message give, and adds
+    to it.
+
+    `of_buy` takes the buy price with its tax and every surcharge.
+    """
 
     needs_one_of: ClassVar = ("price", "market", "of_buy", "add")
 
@@ -76,6 +82,21 @@ class Prices:
 
 
 class Tariff(Table, frozen=True, kw_only=True):
+    """What a kWh costs and earns.
+
+    Without `buy`, the series' price counts. A buy column or a supplier's feed wins over both, and only a rule's add
+    applies on top. Without `sell` or a sell column, export earns 0.
+
+    `series` is read again when it changes. Prices that it lacks repeat the last day that it has, for up to a week.
+
+    `peak_price_per_kw`, `peak_minutes` and `peak_free_kw` are one more demand charge, with no window. Set the last to
+    what the home reaches anyway, or each month's first days are spent shaving a peak that will not last.
+
+    `demand`, `buy_tiers` and `sell_tiers` have up to 12 entries each. The daemon counts peaks and energy from its
+    meter, from the moment that the key is set. The counts survive a restart, and `edgectl status` shows them. What
+    flows while the daemon or the meter is off is not counted.
+    """
+
     currency: Annotated[str, Meta(max_length=8), Key("Currency", "Shown beside prices; never converted.", REMOTE)] = ""
     buy: Annotated[_Rate | None, Key("Buy price", "A number, or rules of which the later win.", REMOTE)] = None
     sell: Annotated[_Rate | None, Key("Sell price", "A number, or rules of which the later win.", REMOTE)] = None

@@ -57,7 +57,13 @@ ALL_MONTHS = tuple(range(1, 13))
 
 
 class When(Table, frozen=True, kw_only=True):
-    """A window that recurs. `days`, `months` and the dates name the day on which it opens."""
+    """A window that recurs. `days`, `months` and the dates name the day on which it opens.
+
+    A time of a `window` that a clock change skips is reached at the jump.
+
+    A price or a limit begins and ends with `from` and `until` at midnight. Any other window that opens on its last date
+    runs to its end.
+    """
 
     cut_by_dates: ClassVar[bool] = False  # a price or a limit changes at midnight; a task keeps its whole night
 

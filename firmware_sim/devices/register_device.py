@@ -1,4 +1,7 @@
-"""A Modbus unit described by its readings and its settings."""
+"""A Modbus unit described by its readings and its settings.
+
+Unmapped and read-only registers, and half of a wide one, give exception 2. A value out of range gives 3.
+"""
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass

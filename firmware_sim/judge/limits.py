@@ -1,4 +1,10 @@
-"""Records every excess over a limit, and whose it is in each moment."""
+"""Records every excess over a limit, and whose it is in each moment.
+
+An excess is a violation once it has been the controller's for longer than the grace, without a break. A control period
+above 2 s adds the difference: once, or twice if a device that is cut off has a part in the excess. A trip has the cause
+that its excess had for longest, or `period` if the control period gave the controller no time. The house stays on after
+it, so that the rest of the run is judged too.
+"""
 
 import math
 from bisect import bisect_right

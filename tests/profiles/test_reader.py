@@ -5,7 +5,6 @@ import pytest
 from edgectl.base.errors import InputError
 from edgectl.profiles.formula import Absent, FormulaError, evaluate, fill
 from edgectl.profiles.reader import read_profile
-from edgectl.profiles.table import table
 from edgectl.site.reader import read_site
 from tests.homes import EXAMPLES
 
@@ -17,11 +16,6 @@ def test_the_manuals_example_is_a_profile_that_a_site_file_can_name(tmp_path):
     (tmp_path / "mine.toml").write_text(re.search(r"```toml\n(.*?)```", manual, re.DOTALL)[1], encoding="utf-16")
     (tmp_path / "site.toml").write_text((EXAMPLES / "home.toml").read_text().replace('"sunspec"', '"mine.toml"'))
     assert read_site(tmp_path / "site.toml", wired=True).battery[0].device.actions("battery") >= {"hold", "release"}
-
-
-def test_the_manuals_table_is_made_from_the_profiles():
-    manual = (EXAMPLES.parent / "docs/owner/devices.md").read_text()
-    assert f"\n{table()}\n" in manual, "run: python -m edgectl.profiles.table docs/owner/devices.md"
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""`edgectl schema`, judged by the jsonschema package, and the reference page, judged by the schema."""
+"""`edgectl schema`, judged by the jsonschema package."""
 
 import json
 import re
@@ -13,6 +13,7 @@ from edgectl.cli.main import main
 from edgectl.site.json_schema import site_schema
 from edgectl.site.reader import BadKey, to_site
 from tests.homes import BATTERY, EXAMPLES, HEATER
+from tests.manual_tables import DOCS
 
 SCHEMA = site_schema()
 TABLES = {"": SCHEMA, **SCHEMA["$defs"]}
@@ -148,27 +149,6 @@ def test_a_kind_and_a_policy_that_are_added_to_the_registries_are_in_the_schema(
     assert (key["title"], key["x-unit"], key["default"], is_remote(key)) == ("Power", "kW", 2, True)
 
 
-def tables_at(path):
-    """A path begins with a top-level key or with a kind of load."""
-    steps, found = path.split("."), [""]
-    if kinds := [table for (table, _), key in KEYS.items() if key.get("const") == steps[0]]:
-        steps, found = steps[1:], kinds
-    for step in steps:
-        found = [inner for table in found for inner in tables_in(KEYS[table, step])]
-    return found
-
-
-def cells(table, name):
-    """The columns Default and Remote."""
-    key = KEYS[table, name]
-    default = "none" if key.get("default") in (None, "", [], {}) else f"`{json.dumps(key['default'])}`"
-    return "required" if name in TABLES[table]["required"] else default, "yes" if is_remote(key) else "no"
-
-
-def test_the_reference_page_has_every_key_with_its_default_and_whether_it_is_remote():
-    page, documented = (EXAMPLES.parent / "docs/owner/site-file.md").read_text(), {}
-    for heading, rows in re.findall(r"^\| Key of (.*?) \|.*\n.*\n((?:\|.*\n)+)", page, re.MULTILINE):
-        tables = [table for path in re.findall("`(.*?)`", heading) for table in tables_at(path)] or [""]
-        for name, default, remote in re.findall(r"^\| `(\w+)` \| (.*?) \| (.*?) \|", rows, re.MULTILINE):
-            documented |= {(table, name): (default, remote) for table in tables}
-    assert documented == {place: cells(*place) for place in KEYS}
+def test_the_reference_page_names_every_key():
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"`(.+?)`", (DOCS / "owner/site-file.md").read_text()))))
+    assert {name for _, name in KEYS} <= named

@@ -34,6 +34,18 @@ _CAN = {"follow": "take any set-point", "hold": "be held", "charge": "charge fro
 
 
 class Battery(AssetKeys, frozen=True, kw_only=True):
+    """A home battery.
+
+    A battery that is found below `min_soc` goes no lower, and one above `max_soc` no higher.
+
+    Without `final_soc`, the energy that is left at a plan's end is given a value.
+
+    `min_run_minutes` needs `min_run_kw`. Such a battery follows the plan, not the meter.
+
+    In `can`, follow means any set-point, charge is from the grid, and discharge is into it. The profile narrows this
+    further. Leave out charge where a subsidy forbids it; [] only reads the battery.
+    """
+
     role = "battery"
     logic = "edgectl.assets.battery.asset:BatteryAsset"
     sliders: ClassVar = {"reserve_soc": "reserve"}

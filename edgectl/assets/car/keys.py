@@ -33,7 +33,26 @@ _Count = Literal[1, 2, 3]
 
 
 class Car(EnergyLoad, frozen=True, kw_only=True, tag="ev"):
-    """Its window is when it is usually plugged in; the window's end is the departure."""
+    """Its window is when it is usually plugged in; the window's end is the departure.
+
+    A car that reports being plugged in before its `window` may charge from then on. One that is away is not counted as
+    missed. Where cars of one `priority` share a fuse, the one that leaves first is served first.
+
+    `arrival_soc` also holds for trips to come. A SOC that falls silent is counted on from its last value.
+
+    With `outside_meter`, limits, fuses, bills and grid_kw add the car's power. A battery in its own mode does not see
+    it, so it neither feeds the car nor leaves it the surplus.
+
+    With `phase_count` = [1, 3], `power_kw` is for three phases. Name first in `on_phases` the one that it keeps; else
+    it counts in full on each fuse, as it always does in the plan. It goes up after the three-phase minimum has been
+    wanted for 1 minute, or at once for a deadline or a boost. It goes down after less has been wanted for 3 minutes, or
+    after the limits have refused three phases for 90 s. Switches are at least 5 minutes apart, and a car that is seen
+    to use fewer than three phases is left on three.
+
+    A switch sets the current to 0, waits until the charger has shown off and under 0.1 kW for 10 s, switches, reads
+    back, and waits `phase_pause_seconds`. If that fails within 3 minutes, charging goes on as it was. That is a fault,
+    and is tried again in an hour. The status gives phase_count and switching_phases.
+    """
 
     model = "edgectl.assets.car.model:CarModel"
     takes_current = True

@@ -19,6 +19,17 @@ _Bearing = Annotated[float, Meta(ge=0, le=360)]
 
 
 class Generator(AssetKeys, frozen=True, kw_only=True):
+    """A PV system or a wind turbine.
+
+    `peak_kw` never scales a trace.
+
+    PV with no `device` cannot be `curtailable`, or behind a hybrid. The regulator then rests on the meter alone. For
+    the forecast, the house is taken to draw by day what it draws in the dark, so a kettle at noon counts as a cloud;
+    the difference of the two stays right. Another roof with a device tells how bright it is. The status gives
+    estimated_pv_kw, which generation_kw and the totals leave out, and the history includes. A backtest or bench hides
+    its readings too, if the grid has a device.
+    """
+
     role = "generator"
     logic = "edgectl.assets.generator.asset:GeneratorAsset"
 

@@ -21,6 +21,16 @@ class Phase(Table, frozen=True, kw_only=True):
 
 
 class Program(TaskLoad, frozen=True, kw_only=True, tag="program"):
+    """A machine that starts when its relay closes, runs through, and goes on from where it was after a pause.
+
+    The planner sees each slot's mean power of the `phases`, and the regulator the phase's own. A run, and the part
+    after a pause, start with a slot, so a pause is used only if it can span one. The relay opens when they are over, so
+    end with a margin such as { kw = 0, minutes = 15 } if the running time varies.
+
+    `after` waits until the other program has finished the task whose window overlaps its own, or until that window has
+    closed.
+    """
+
     logic = "edgectl.assets.program.asset:ProgramAsset"
     model = "edgectl.assets.program.model:ProgramModel"
     takes_energy = False

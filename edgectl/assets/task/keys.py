@@ -66,7 +66,10 @@ class OneOff(Table, frozen=True, kw_only=True):
 
 
 class TaskLoad(Load, frozen=True, kw_only=True):
-    """A load with a task in each of its windows."""
+    """A load with a task in each of its windows.
+
+    With `days` = [] only the tasks in `once` are left.
+    """
 
     takes_tasks = True
     takes_energy: ClassVar[bool] = True  # a one-off task may name its own
@@ -132,7 +135,20 @@ class TaskLoad(Load, frozen=True, kw_only=True):
 
 
 class EnergyLoad(TaskLoad, frozen=True, kw_only=True):
-    """A task may be interrupted, and is done once the load has had its energy."""
+    """A task may be interrupted, and is done once the load has had its energy.
+
+    A task that the whole slots of its `window` cannot hold also gets the parts of the slots in which it opens and
+    closes.
+
+    With `worth_per_kwh` it follows the surplus between plans, up to `max_energy_kwh` with what is due. The home battery
+    goes first while its energy is worth more, and in an outage the load gets only what is due. The status gives
+    room_kwh, what it may still take. A plan gives extra_kwh, and counts its cost but not its worth. A backtest adds
+    extra_worth_per_day to each saving; `savings` and `size storage` leave the key out.
+
+    While a load with `from_battery` = false runs, also on a boost, the battery gives only what the rest of the house
+    lacks. A battery that cannot follow is held, unless there is surplus to store or the house alone passes the import
+    limit. One that is only read cannot be stopped, and neither can any while the meter is lost.
+    """
 
     logic = "edgectl.assets.task.energy:EnergyAsset"
     surplus_keys: ClassVar[tuple[str, ...]] = ("worth_per_kwh", "max_energy_kwh")
@@ -207,6 +223,11 @@ class EnergyLoad(TaskLoad, frozen=True, kw_only=True):
 
 
 class Flexible(EnergyLoad, frozen=True, kw_only=True, tag="flexible"):
+    """It takes any power up to its rating.
+
+    Behind a relay as its `device`, it is run as a switched load.
+    """
+
     energy_kwh: Annotated[Energy, Key("Energy", "What it needs in each window.", REMOTE)]
 
     @property
@@ -218,6 +239,13 @@ class Flexible(EnergyLoad, frozen=True, kw_only=True, tag="flexible"):
 
 
 class Switched(EnergyLoad, frozen=True, kw_only=True, tag="switched"):
+    """It is on or off for whole slots. The daemon stops it as soon as it has its energy.
+
+    With `run_hours` it runs that long whatever it draws, and the status gives remaining_hours.
+
+    Only the import limit cuts `min_on_minutes` short.
+    """
+
     energy_kwh: Annotated[Energy | None, Key("Energy", "What it needs in each window.", REMOTE)] = None
     run_hours: Annotated[Hours | None, Key("Running time", "In each window, in place of energy_kwh.", REMOTE)] = None
     min_on_minutes: MinOnMinutes = 0

@@ -61,7 +61,11 @@ class Band(When, frozen=True, kw_only=True):
 
 
 class Draw(When, frozen=True, kw_only=True):
-    """Heat taken from a tank, spread evenly over the window."""
+    """Heat taken from a tank, spread evenly over the window.
+
+    `energy_kwh` is heat: 100 litres are about 4 kWh. `check` warns of more than the unit can give, and a remote change
+    to that is refused.
+    """
 
     energy_kwh: Annotated[Energy, Key("Heat", "Taken out evenly over the window.", REMOTE)]
 
@@ -78,7 +82,20 @@ class HotCycle(Table, frozen=True, kw_only=True):
 
 
 class Thermal(Load, frozen=True, kw_only=True, tag="thermal"):
-    """One heat capacity with one loss to its surroundings. Its window is when it may run."""
+    """One heat capacity with one loss to its surroundings. Its window is when it may run.
+
+    `loss_kw_per_k` is about 0.002 for a tank, and 0.1 to 0.3 for a house.
+
+    Leave its own thermostat and cut-out in place. Without a `sensor`, or while that is silent, edgectl steers by its
+    model alone.
+
+    A series' column <name>_draw_kw wins over `draw`. A `modulating` unit has no `min_on_minutes` or `min_off_minutes`.
+
+    Unless given, `cooling_cop` is `cop`, `cooling_thermostat_c` is `max_c`, and `boost_k` goes as far as the bands
+    reach. Between its points the COP runs straight, and beyond them level.
+
+    `longest_block_minutes` = 0 never blocks it. `allow_force` is for a hot cycle and the owner's boost.
+    """
 
     model = "edgectl.assets.thermal.model:ThermalModel"
     sensor_keys = ("sensor",)

@@ -1,4 +1,11 @@
-"""Progress and history, kept through kills, full disks and damage. docs/developer/database.md has the rules."""
+"""Progress and history, kept through kills, full disks and damage. docs/developer/database.md has the rules.
+
+A save comes before a relay is switched, with each decision and request, once a minute while a task runs, and otherwise
+five times a slot, but not more than once a minute. state.backup is replaced at the first save, then after 60 saves or
+an hour of history, and at a stop. A slot is recorded if it was watched for half its time.
+
+After damage, history is copied newest first: for about 30 s at start-up, or 50 pages in each cycle of a running daemon.
+"""
 
 import contextlib
 import errno

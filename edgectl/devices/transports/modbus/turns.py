@@ -1,4 +1,11 @@
-"""Decides which unit may use a shared line next, and how long its answer is waited for."""
+"""Decides which unit may use a shared line next, and how long its answer is waited for.
+
+The order is: the meter's reads; writes that lower a load; writes that lower a battery or a generator, or change its
+mode; all others; and last the silent units, one at a time. A request that is under way is never broken off.
+
+The first unit that falls silent costs one time-out, the longest of any device at that address. From then on, a unit
+that has not answered since gets 1 s, or twice its slowest recent answer.
+"""
 
 import asyncio
 import contextlib

@@ -1,4 +1,10 @@
-"""The two charging profiles: a safe default that stays, and above it a limit that ends by itself."""
+"""The two charging profiles: a safe default that stays, and above it a limit that ends by itself.
+
+Both are on stack level 0. The TxDefaultProfile goes to flash, so it is written only after a start of edgectl, a boot of
+the station, or a switch of phases with a safe current above 0. If the station takes two periods, the TxProfile's second
+is the safe current. Otherwise, and with `relative`, the limit expires. Both go by the station's clock, which edgectl
+sets.
+"""
 
 import math
 from dataclasses import dataclass

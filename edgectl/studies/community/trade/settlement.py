@@ -1,4 +1,11 @@
-"""What the members pay each other. Under every rule the payments sum to zero, and nobody's gain is below zero."""
+"""What the members pay each other. Under every rule the payments sum to zero, and nobody's gain is below zero.
+
+Mid-market is the default: buyer and seller gain equally from the last kWh, and members can check the price against
+their tariffs. An equal split would pay bystanders, and the Shapley value needs a plan for every subset of members.
+
+A member that loses at a price is made whole by the others. The paper forbids such schedules instead (its rows 16 and
+17), which can only lower the total gain.
+"""
 
 from typing import Any, Literal
 

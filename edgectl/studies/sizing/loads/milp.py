@@ -1,4 +1,8 @@
-"""Sizes and schedule together, as the MILP of (2.22) and section 3.6, on the planner's model builder."""
+"""Sizes and schedule together, as the MILP of (2.22) and section 3.6, on the planner's model builder.
+
+The minimum times of (3.7) are turned the right way round. It sees about 48 slots with PV, fewer from five units on:
+sorted samples, or whole days if rules apply. Its nodes are limited, so it is exact only for a handful of slots.
+"""
 
 import numpy as np
 
