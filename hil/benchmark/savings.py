@@ -44,7 +44,7 @@ def measure(material: Material) -> list[list[str]]:
         ("league-eu-autumn", "league-eu-autumn", "../league/eu.csv.gz", (date(2024, 9, 1),), 90),
         ("solar home, 330 days", "backtest-solar-year", "solar_home_bench.csv", (date(2011, 8, 1),), 330),
         ("solar home, 30 days", "backtest-solar-home", "solar_home_bench.csv", (date(2011, 11, 29),), 30),
-        *((f"home {name}", "backtest-relays", name, _SEASONS, 14) for name in _HOMES),
+        *((f"home {name}", "backtest-relays", name, _SEASONS, 7) for name in _HOMES),
     ]
     with ProcessPoolExecutor() as pool:
         results = list(pool.map(partial(_costs, material), jobs))
