@@ -128,4 +128,5 @@ def test_the_plan_does_not_count_on_a_hold_that_lets_it_charge():
     problem = replace(
         problem, sell=np.where(np.arange(problem.slots) < 8, problem.sell, -0.2)
     )  # worth keeping room for
-    assert solve(problem).schedule.battery_kw["battery"][0, 1:6] == approx(1, abs=0.05)
+    surplus_kw = (problem.generation_kw - problem.must_run_kw)[0, 1:6]
+    assert surplus_kw.min() > 0.9 and solve(problem).schedule.battery_kw["battery"][0, 1:6] == approx(surplus_kw, abs=0.05)

@@ -29,7 +29,7 @@ REMOTE_KEYS = {
     "battery": ("reserve_soc", "final_soc", "wear_per_kwh"),
     "load": (
         *("window", "days", "months", "windows", "priority", "energy_kwh", "once", "runs", "after"),
-        *("from", "until"),
+        *("from", "until", "while_away"),
         *("worth_per_kwh", "max_energy_kwh", "min_soc", "max_soc", "from_battery", "run_hours"),
         *("target_soc", "arrival_soc", "price_threshold", "min_fraction", "min_c", "max_c", "comfort", "draw"),
     ),
@@ -64,9 +64,9 @@ def test_format_1_opens_whole(tmp_path):
     [
         ({"grid": {"import_limit_kw": 99}}, "grid.import_limit_kw: it is not a key that can be changed remotely"),
         ({"grid": None}, "must be an object"),
-        ({"battery": {"battery": {"min_soc": 0}}}, "Edit the site file"),
+        ({"battery": {"battery": {"min_soc": 0}}}, "Change it in the settings"),
         (heater(device={"profile": "tasmota", "topic": "x"}), "load.heater.device"),
-        (heater(power_kw=9), "Edit the site file"),
+        (heater(power_kw=9), "Change it in the settings"),
         ({"tariff": {"series": "/etc/passwd"}}, "tariff.series"),
         ({"mqtt": {"password_file": "x"}}, "mqtt.password_file"),
         ({"load": {"heater": None}}, "must be an object"),

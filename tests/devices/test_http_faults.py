@@ -65,7 +65,8 @@ def test_a_silent_device_holds_up_no_cycle_and_gets_one_request_at_a_time():
             with plant_of(generic(meter_url), pv=[ROOF | hybrid], battery=[BATTERY | hybrid]) as plant:
                 now_s = 0
                 while not ((snapshot := await plant.read(now_s, 0.01)).meter and seen and now_s > 5):
-                    now_s += 1
+                    now_s = min(now_s + 1, 6)  # so that a late reading is not too old
+                    await asyncio.sleep(0)  # a read that waits for nobody lets no other task run
                 assert (snapshot.meter.power_kw, snapshot.batteries, len(seen)) == (1.5, {}, 1)
             with plant_of(generic(url, timeout_seconds=0.01)) as plant:
                 await plant.read(0, None)

@@ -16,7 +16,7 @@ from edgectl.planner.plan import Plan, Schedule
 from edgectl.planner.solve import solve
 from tests.homes import BATTERY, HEATER, make_problem, make_site
 
-PRIVATE = {"name", "key", "start_s"}
+PRIVATE = {"name", "key", "start_s", "noise_kw"}
 PARTS = [kind for kind in vars(planner).values() if dataclasses.is_dataclass(kind)]
 
 
@@ -31,7 +31,7 @@ def test_each_field_of_a_problem_has_its_place(kind):
 
 
 def test_each_field_of_a_plan_has_its_place_or_is_worked_out_at_home():
-    at_home = {"solve_seconds", "solved_by", "outcome", "schedule"}
+    at_home = {"solve_seconds", "solved_by", "outcome", "schedule", "first_band_kw"}
     assert (names(Plan) | names(Schedule)) - at_home <= set(wire.Answer.__struct_fields__)
 
 

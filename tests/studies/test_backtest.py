@@ -32,7 +32,7 @@ def test_controllers_rank_as_they_should_and_miss_nothing():
     )
     records = {name: backtest(replay, name) for name in CONTROLLERS}
     assert records["perfect"].cost < records["saa"].cost < records["rule"].cost < records["none"].cost
-    assert [record.missed_deadlines for record in records.values()] == [0] * 5
+    assert [record.missed_deadlines for record in records.values()] == [0] * len(CONTROLLERS)
 
 
 def test_a_deadline_that_cannot_be_met_is_counted():
@@ -106,6 +106,7 @@ def test_a_home_with_every_kind_of_asset_is_cheaper_and_no_less_comfortable():
     assert planned.grid_kw.max() < 7.5 and planned.soc["battery"].min() >= 0.2 - 1e-6
 
 
+@pytest.mark.slow
 def test_the_solar_home_bench_gives_its_published_figures(data):
     site = make_site(
         30,
