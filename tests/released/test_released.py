@@ -36,17 +36,20 @@ def test_a_plan_has_the_same_optimum(name):
 
 @pytest.mark.parametrize("name", ["home", "hardware", pytest.param("everything", marks=pytest.mark.slow)])
 def test_a_backtest_gives_the_same_bills(name):
-    assert behaviour.backtest(name) == approx(recorded("backtest", name), rel=0.02, abs=0.02)
+    """The battery is hedged since then, which on one day may lose a little, or gain."""
+    now, then = behaviour.backtest(name), recorded("backtest", name)
+    assert now.pop("saa cost_per_day") <= 1.04 * then.pop("saa cost_per_day") + 0.02
+    assert now == approx(then, rel=0.02, abs=0.02)
 
 
 @pytest.mark.parametrize("name", ["home", pytest.param("hardware", marks=pytest.mark.slow)])
 def test_a_bench_day_gives_the_same_commands(name, mosquitto):
-    """Plans of equal cost may swap slots, so a few commands may differ."""
+    """Plans of equal cost may swap slots, so a few commands may differ, and more of the hedged battery's."""
     now, then = behaviour.bench_day(name), recorded("bench_day", name)
     assert now["cost"] <= then["cost"] + 0.05
     for asset, commands in then["commands"].items():
         same = np.isclose(np.array(now["commands"][asset], float), np.array(commands, float), atol=0.1, equal_nan=True)
-        assert same.mean() >= 0.8, asset
+        assert same.mean() >= (0.7 if asset == "battery" else 0.8), asset
 
 
 def test_a_state_folder_opens_whole(state_dir, tmp_path):

@@ -31,7 +31,8 @@ class NearFull:
         may_fill = not taken_kw and (soc < keys.max_soc - _ROOM_SOC or is_told_to_charge or has_given)
         if battery.stepper or soc < seen_soc - _ROOM_SOC or may_fill:
             return battery
-        taken_kw = max(taken_kw, battery.power_kw) if taken_kw else 0
+        if taken_kw and battery.power_kw > 0:  # told no more than it takes, it would not show that it has tapered on
+            taken_kw = max(taken_kw - _STEP_KW, battery.power_kw)
         self._taken[name] = (seen_soc, taken_kw)
         if not home.commands.generation_limit_kw:
             return battery
