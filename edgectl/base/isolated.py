@@ -16,13 +16,14 @@ import sys
 import time
 import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NoReturn, TypeVar
 
 from edgectl.base.errors import InputError, RunError
 
 _WATCH_EVERY_S = 0.03
+_GC_THRESHOLDS = gc.get_threshold()
 _PR_SET_PDEATHSIG = 1
 _OUT_OF_MEMORY = 3  # an exit status
 
@@ -39,7 +40,7 @@ async def isolated(what: str, function: Callable[[], _Result], most_s: float, mo
     """The function's result. `what` names it in errors. Cancelling kills the process."""
     parent, shared_mb = os.getpid(), _own_mb(os.getpid())
     reading, writing = os.pipe()
-    with open(reading, "rb", buffering=0) as pipe:
+    with open(reading, "rb", buffering=0) as pipe, _no_full_collection():
         with open(writing, "wb"), warnings.catch_warnings():
             warnings.simplefilter("ignore", DeprecationWarning)  # of threads; a fork that is stuck on a lock is killed
             if not (pid := os.fork()):
@@ -63,6 +64,16 @@ async def isolated(what: str, function: Callable[[], _Result], most_s: float, mo
     if error:
         raise error
     return result
+
+
+@contextlib.contextmanager
+def _no_full_collection() -> Iterator[None]:
+    """A full garbage collection writes to every object, and so would copy the pages that the fork shares."""
+    gc.set_threshold(*_GC_THRESHOLDS[:2], 2**30)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*_GC_THRESHOLDS)
 
 
 async def _watch(what: str, pid: int, pipe: int, most_s: float, most_mb: float, shared_mb: float) -> bytes:

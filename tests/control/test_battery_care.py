@@ -129,4 +129,6 @@ def test_the_plan_does_not_count_on_a_hold_that_lets_it_charge():
         problem, sell=np.where(np.arange(problem.slots) < 8, problem.sell, -0.2)
     )  # worth keeping room for
     surplus_kw = (problem.generation_kw - problem.must_run_kw)[0, 1:6]
-    assert surplus_kw.min() > 0.9 and solve(problem).schedule.battery_kw["battery"][0, 1:6] == approx(surplus_kw, abs=0.05)
+    assert surplus_kw.min() > 0.9 and solve(problem).schedule.battery_kw["battery"][0, 1:6] == approx(
+        surplus_kw, abs=0.05
+    )
