@@ -20,9 +20,10 @@ def verdict(answer: dict[str, Any]) -> str:
     added = _money(answer, answer["added_per_year"])
     if not answer["timer_is_enough"]:
         return f"edgectl would save about {added} a year more than the best timer."
+    added = f"about {added} a year" if answer["added_per_year"] >= 0.5 else "nothing"
     if answer["cost_battery_alone"] - answer["cost_with_timer"] < 0.01 * abs(answer["cost_battery_alone"]):
-        return f"Neither edgectl nor a timer would save you much: edgectl adds about {added} a year."
-    return f"A timer is all that you need: edgectl adds about {added} a year to it."
+        return f"Neither edgectl nor a timer would save you much: edgectl adds {added}."
+    return f"A timer is all that you need: edgectl adds {added} to it."
 
 
 def _money(answer: dict[str, Any], amount: float) -> str:

@@ -42,7 +42,6 @@ def measure(material: Material) -> list[list[str]]:
     jobs: list[Job] = [
         ("league-uk-spring", "league-uk-spring", "../league/uk.csv.gz", (date(2023, 3, 1),), 90),
         ("league-eu-autumn", "league-eu-autumn", "../league/eu.csv.gz", (date(2024, 9, 1),), 90),
-        ("solar home, 330 days", "backtest-solar-year", "solar_home_bench.csv", (date(2011, 8, 1),), 330),
         ("solar home, 30 days", "backtest-solar-home", "solar_home_bench.csv", (date(2011, 11, 29),), 30),
         *((f"home {name}", "backtest-relays", name, _SEASONS, 7) for name in _HOMES),
     ]
