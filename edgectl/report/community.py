@@ -1,5 +1,7 @@
 """The tables and pages of a community under a shared limit."""
 
+import math
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -14,18 +16,35 @@ _NOTICED_KWH = 0.005
 
 
 def totals(community: Community, answer: dict[str, Any]) -> list[tuple[str, str]]:
-    currency, slots = community.currency, answer["slots"]
-    unlimited_kw = max(slot["unlimited_kw"] for slot in slots)
-    verdict = f"not kept in {len(answer['over_limit'])} of {len(slots)} slots" if answer["over_limit"] else "kept"
-    return [
-        ("limit", verdict if np.isfinite(community.limit_kw).any() else "none"),
+    currency, free_kw = community.currency, [slot["unlimited_kw"] for slot in answer["slots"]]
+    rows = [
+        *(_verdict(answer, "import", community.limit_kw) or [("limit", "none")]),
         ("bills", f"{answer['cost']:.2f} {currency}"),
         ("bills with no limit", f"{answer['unlimited_cost']:.2f} {currency}"),
-        ("peak", f"{answer['peak_import_kw']:.1f} kW"),
-        ("peak with no limit", f"{unlimited_kw:.1f} kW"),
+        ("peak", f"{answer['peak_import_kw']:z.1f} kW"),
+        ("peak with no limit", f"{max(free_kw):z.1f} kW"),
+    ]
+    if verdict := _verdict(answer, "export", community.export_limit_kw):
+        peaks = {"export peak": answer["peak_export_kw"], "export peak with no limit": max(-min(free_kw), 0)}
+        rows += [*verdict, *((name, f"{kw:.1f} kW") for name, kw in peaks.items())]
+    return [
+        *rows,
         ("lower bound", f"{answer['lower_bound']:.2f} {currency}"),
         ("gap", f"{answer['gap']:.2%}"),
         ("rounds of prices", str(answer["iterations"])),
+    ]
+
+
+def _verdict(answer: dict[str, Any], side: str, limit_kw: Floats) -> list[tuple[str, str]]:
+    """Whether a limit is kept, and if not, the least that this plan keeps."""
+    name, key = ("limit", "least_limit_kw") if side == "import" else ("export limit", "least_export_limit_kw")
+    if not (over_kw := [one["kw"] for one in answer["over_limit"] if one["limit"] == side]):
+        return [(name, "kept")] if np.isfinite(limit_kw).any() else []
+    is_even = len(set(limit_kw[np.isfinite(limit_kw)])) == 1
+    least_kw = math.ceil(100 * (answer[key] if is_even else max(over_kw)) - 1e-3) / 100
+    return [
+        (name, f"not kept in {len(over_kw)} of {len(limit_kw)} slots"),
+        (f"least {name} that can be kept", f"{least_kw:.2f} kW" + " more" * (not is_even)),
     ]
 
 
@@ -38,8 +57,14 @@ def member_rows(answer: dict[str, Any]) -> list[list[str]]:
 
 
 def excess_rows(answer: dict[str, Any]) -> list[list[str]]:
-    rows = [[one["time"][:16].replace("T", " "), f"{one['kw']:.3f}"] for one in answer["over_limit"]]
-    return [["over the limit at", "by kW"], *rows]
+    """Slots in a row that pass the same limit share a line."""
+    places, rows = {slot["time"]: place for place, slot in enumerate(answer["slots"])}, []
+    runs = groupby(enumerate(answer["over_limit"]), lambda x: (x[1]["limit"], places[x[1]["time"]] - x[0]))
+    for (side, _), run in runs:
+        slots = [one for _, one in run]
+        most_kw = max(one["kw"] for one in slots)
+        rows.append([slots[0]["time"][:16].replace("T", " "), side, str(len(slots)), f"{most_kw:.3f}"])
+    return [["over the limit from", "on", "slots", "by up to kW"], *rows]
 
 
 def plan_page(community: Community, answer: dict[str, Any]) -> str:
@@ -56,6 +81,7 @@ def plan_page(community: Community, answer: dict[str, Any]) -> str:
         return np.asarray(np.sum([np.zeros(len(community.limit_kw)), *rows], axis=0))
 
     grid_kw = {"with no limit": column("unlimited_kw"), "limit": column("limit_kw"), "planned": column("grid_kw")}
+    grid_kw["export limit"] = -column("export_limit_kw")
     assets_kw = {
         "appliances": summed("load_kw", communal=False),
         "home batteries": summed("battery_kw", communal=False),

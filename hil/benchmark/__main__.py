@@ -16,6 +16,7 @@ from hil.benchmark.material import Material
 _PARTS = (
     *("speed", "growth", "savings", "bills", "month", "healthy", "footprint", "card", "offload", "feeder"),
     *("feeder_scale", "community", "trade", "share", "size_loads", "size_storage", "size_invest", "reading"),
+    *("thesis_storage", "thesis_invest"),
 )
 
 

@@ -1,6 +1,6 @@
 """The time to coordinate homes under a limit, from the command's start to its end.
 
-The data of Khodaei 5.2 is not public, so the homes are the paper's single home, varied at random.
+The data of Khodaei 5.2 is not public, so the large communities are the paper's single home, varied at random.
 """
 
 from pathlib import Path
@@ -17,17 +17,43 @@ from edgectl.site.schema import Site
 from hil.benchmark.material import Material, edgectl
 
 _LIMIT_KW_A_HOME = 4.5  # at night; the homes would draw about 5.5 kW each
+_STREETS = (  # the first of the customers in their order, how many, and the day
+    *((8, 22, "2011-07-06"), (0, 22, "2012-06-12"), (4, 16, "2010-08-20")),
+    *((0, 30, "2013-01-18"), (0, 12, "2011-10-03"), (15, 15, "2012-04-18")),
+)
+_TIGHT = 1.02  # times the least limit that can be kept
 
 
 def measure(material: Material) -> list[list[str]]:
-    rows = [["homes", "seconds", "gap", "rounds", "status", "bills", "with no limit"]]
-    for homes in (200, 2000):
-        timed = edgectl("community", "plan", _write_community(material, homes))
-        answer = timed.answer
+    rows = [["community", "seconds", "CPU seconds", "gap", "rounds", "status", "peak kW", "bills", "with no limit"]]
+
+    def plan(name: str, *words: str | Path) -> dict[str, Any]:
+        timed = edgectl("community", "plan", *words)
+        answer: dict[str, Any] = timed.answer
         found = [f"{answer['gap']:.3%}", str(answer["iterations"]), answer["status"]]
-        bills = [f"{answer[key]:.2f}" for key in ("cost", "unlimited_cost")]
-        rows.append([str(homes), f"{timed.seconds:.1f}", *found, *bills])
+        figures = [f"{answer[key]:.2f}" for key in ("peak_import_kw", "cost", "unlimited_cost")]
+        rows.append([name, f"{timed.seconds:.1f}", f"{timed.cpu_s:.1f}", *found, *figures])
+        return answer
+
+    for first, homes, day in _STREETS:
+        name = f"{homes} real homes, {day}"
+        least_kw = plan(f"{name}, limit 0", _write_street(material, first, homes, 0), "--from", day)["least_limit_kw"]
+        plan(f"{name}, tight", _write_street(material, first, homes, _TIGHT * least_kw), "--from", day)
+    for homes in (200, 2000):
+        plan(f"{homes} of the paper's homes", _write_community(material, homes))
     return rows
+
+
+def _write_street(material: Material, first: int, homes: int, limit_kw: float) -> Path:
+    """Ausgrid's homes at 15 minutes, each with a battery and three relays."""
+    root = material.root.absolute()
+    files = sorted((root / "data/ausgrid").glob("customer_*"))[first : first + homes]
+    members = [
+        {"name": x.name[:12], "site": f"{root}/cases/community-winter/site.toml", "series": str(x)} for x in files
+    ]
+    document = {"community": {"import_limit_kw": limit_kw}, "member": members}
+    (path := material.scratch / "street.toml").write_text(tomli_w.dumps(document))
+    return path
 
 
 def _write_community(material: Material, homes: int) -> Path:

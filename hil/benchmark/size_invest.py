@@ -1,4 +1,10 @@
-"""Habib's investment study on California's market of 2023. Nine Ausgrid homes, scaled up, stand in for the campus."""
+"""Habib's investment study on California's market of 2023. Nine Ausgrid homes, scaled up, stand in for the campus.
+
+It has the thesis's 15 years, lossless battery, limit, generators and growth. The thesis gives no discount rate, and its
+demand growth and battery prices only as figures. The prices of zone SP-15 lack 49 days, 43 of them from 25 July, when
+summer peaks. The solar column peaks about an hour late in November and December, and is used as it is. From year 10 the
+fitted line is followed far below any measured price, so the study is also run with no growth of solar and wind.
+"""
 
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -11,6 +17,7 @@ from edgectl.studies.sizing.invest.scenarios import build_outlook
 from hil.benchmark.material import Material, edgectl
 
 _PEAK_KW, _PV_PEAK_KW, _GENERATOR_KW = 42_000, 10_000, 20_000
+_BASE_KW = 30_000  # the campus never needs less, so its generators always run in full
 _THESIS_PRICES = [117 + 6.5 * n for n in range(10)]
 _DEARER_PRICES = [200 + 50 * n for n in range(10)]
 _STUDY = """
@@ -60,23 +67,25 @@ price_decline = 0.01
 """
 
 
-def _write_study(material: Material, renewable_growth: float) -> Path:
-    """Scales load and PV so that the typical days have the campus's peaks."""
+def write_study(material: Material, renewable_growth: float, *, base_load: bool = True) -> Path:
+    """Scales load and PV so that the typical days have the campus's peaks, and its base load."""
     folder, data = material.scratch, material.root / "data"
     homes = [read_series(path, ZoneInfo("UTC"), 1800) for path in material.nine_homes]
     load_kw, pv_kw = (np.sum([home.columns[name] for home in homes], axis=0) for name in ("load_kw", "pv_kw"))
-    rows = zip(homes[0].times_s.astype("datetime64[s]"), load_kw, pv_kw, strict=True)
-    (folder / "homes.csv").write_text("time,load_kw,pv_kw\n" + "".join(f"{t},{a:.3f},{b:.3f}\n" for t, a, b in rows))
     file = folder / "study.toml"
     fixed = {"caiso": data.absolute() / "caiso", "prices": _THESIS_PRICES, "dearer": _DEARER_PRICES}
 
-    def write(**site: float) -> None:
+    def write(added_kw: float, **site: float) -> None:
+        rows = zip(homes[0].times_s.astype("datetime64[s]"), load_kw + added_kw, pv_kw, strict=True)
+        lines = "".join(f"{time},{load:.3f},{pv:.3f}\n" for time, load, pv in rows)
+        (folder / "homes.csv").write_text("time,load_kw,pv_kw\n" + lines)
         file.write_text(_STUDY.format(growth=renewable_growth, **fixed, **site))
 
-    write(load_scale=1, pv_scale=1, generator_kw=0)
+    write(0, load_scale=1, pv_scale=1, generator_kw=0)
     first = build_outlook(read_study(file)).years[0].problem
-    load_scale, pv_scale = _PEAK_KW / first.must_run_kw.max(), _PV_PEAK_KW / first.generation_kw.max()
-    write(load_scale=load_scale, pv_scale=pv_scale, generator_kw=_GENERATOR_KW)
+    peak_kw, pv_scale = first.must_run_kw.max(), _PV_PEAK_KW / first.generation_kw.max()
+    load_scale = (_PEAK_KW - _BASE_KW) / np.ptp(first.must_run_kw) if base_load else _PEAK_KW / peak_kw
+    write(_PEAK_KW / load_scale - peak_kw, load_scale=load_scale, pv_scale=pv_scale, generator_kw=_GENERATOR_KW)
     return file
 
 
@@ -84,7 +93,7 @@ def measure(material: Material) -> list[list[str]]:
     heading = "solar and wind growth|battery prices|cases that buy|first purchase, year|MWh bought|"
     rows = [(heading + "pays below, first and last year|seconds|CPU seconds").split("|")]
     for growth in (0.07, 0.0):
-        timed = edgectl("size", "invest", _write_study(material, growth))
+        timed = edgectl("size", "invest", write_study(material, growth))
         seconds = [f"{each:.1f}" for each in (timed.seconds, timed.cpu_s)]
         break_even = ", ".join(f"{timed.answer['years'][n]['break_even_per_kwh']:.0f}" for n in (0, -1))
         for sweep in timed.answer["sweeps"]:

@@ -1,4 +1,4 @@
-"""Plan all members at the lowest bills that keep to their shared import limit."""
+"""Plan all members at the lowest bills that keep to their shared limits."""
 
 import argparse
 

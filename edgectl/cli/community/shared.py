@@ -9,9 +9,13 @@ from edgectl.cli.output import add_output
 from edgectl.studies.community.members import Community, read_community
 
 
-def add_community(parser: argparse.ArgumentParser) -> None:
+def add_file(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, metavar="FILE", help="the community file (TOML)")
     parser.add_argument("--from", dest="first_day", type=day, metavar="DAY", help="pick this day of longer series")
+
+
+def add_community(parser: argparse.ArgumentParser) -> None:
+    add_file(parser)
     add_workers(parser)
     add_output(parser)
 

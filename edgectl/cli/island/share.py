@@ -18,6 +18,12 @@ from edgectl.studies.island.share.summary import summarise
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
+    parser.epilog = (
+        "A day that any file lacks a part of is left out. Finer rows are averaged, and minimum times are rounded up to "
+        "slots. Each run and pause lies within its day. Days of 23 and 25 hours are whole days; without --timezone, "
+        "times with no offset are taken as they stand. Homes that share pool their batteries, and no energy passes "
+        "between days."
+    )
     add, minutes, kwh = parser.add_argument, whole(0, 720), number(0, 1e5)
     add("files", type=Path, nargs="+", metavar="FILE", help="a CSV for each home, with time, load_kw and pv_kw")
     meaning = "A: every home once, then as B; B: most home-slots; C: most energy; +: weighted by PV over load"

@@ -54,7 +54,7 @@ _BATTERY: _Flags = {
     "battery_price_per_kwh": (_MONEY, None, "PRICE", "of usable capacity; without it no battery is tried"),
     "battery_price_per_kw": (_MONEY, "0", "PRICE", "of its power"),
     "battery_fixed_cost": (_MONEY, "0", "PRICE", "whatever its size"),
-    "battery_kwh": (_sizes, "5,10,15", "LIST", "usable capacities to try"),
+    "battery_kwh": (_sizes, "5,10,15", "LIST", "up to 8 usable capacities, each tried with each size of PV"),
     "battery_hours": (number(0.25, 24), "2", "H", "its capacity over its power"),
     "battery_years": (whole(1, 50), "15", "N", "its life"),
     "battery_fade": (number(0, 0.2), "0.02", "SHARE", "of its capacity, lost each year"),
@@ -62,7 +62,7 @@ _BATTERY: _Flags = {
 _PV: _Flags = {
     "pv_price_per_kw": (_MONEY, None, "PRICE", "of peak power; without it no new PV is tried"),
     "pv_fixed_cost": (_MONEY, "0", "PRICE", "whatever its size"),
-    "pv_kw": (_sizes, "3,6", "LIST", "peak powers to add"),
+    "pv_kw": (_sizes, "3,6", "LIST", "up to 8 peak powers to add"),
     "pv_years": (whole(1, 50), "25", "N", "its life"),
     "pv_fade": (number(0, 0.2), "0.005", "SHARE", "of its yield, lost each year"),
     "pv_trace": (Path, None, "FILE", "the pv_kw of another system on the same days (default: the home's own)"),

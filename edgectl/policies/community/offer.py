@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from edgectl.planner.formulation import Formulation
-from edgectl.planner.highs import Solver
+from edgectl.planner.highs import Solution, Solver
 from edgectl.planner.model import INF
 from edgectl.planner.plan import NoPlan, Schedule
 from edgectl.planner.problem import Effort, Problem, Steering
+from edgectl.planner.search import Search
 from edgectl.planner.solve import find
 from edgectl.planner.weights import Weights
 from edgectl.policies.community.soft_goals import Missed, is_worse, keep_soft_goals, missed_in
@@ -62,9 +63,12 @@ class Bidder:
         for columns in keep_soft_goals(model, alone.missed):
             model.put(row, columns, 1)
 
-    def best_offer(self) -> Offer:
+    def best(self) -> tuple[Search, Solution]:
         form, deadline = self.form, time.monotonic() + self.form.model.problem.effort.time_limit_s
-        search, best = find(form, Solver(form.model, self.cost, form.weights.price, deadline))
+        return find(form, Solver(form.model, self.cost, form.weights.price, deadline))
+
+    def best_offer(self) -> Offer:
+        search, best = self.best()
         return self.offer(best.values, min(search.bound, best.objective))
 
     def offer(self, values: Floats, bound: float) -> Offer:

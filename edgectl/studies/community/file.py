@@ -28,19 +28,21 @@ class LimitRule(RuleTime, frozen=True, kw_only=True):
 class Settings(Table, frozen=True, kw_only=True):
     name: Name = "community"
     import_limit_kw: SharedPower | tuple[LimitRule, ...] = ()
+    export_limit_kw: SharedPower | tuple[LimitRule, ...] = ()
     timezone: str = ""  # these two are for the live coordinator, which sees no site file
     slot_minutes: SlotMinutes = 15
 
     def __post_init__(self) -> None:
         Identity(timezone=self.timezone or "UTC")
 
-    def limit_kw(self, wall_s: Ints, slot_s: int) -> Floats:
+    def limit_kw(self, wall_s: Ints, slot_s: int, *, export: bool = False) -> Floats:
         """The limit in slots that start at these wall times. Later rules win, and a slot takes its lowest minute."""
-        if not isinstance(self.import_limit_kw, tuple):
-            return np.full(len(wall_s), float(self.import_limit_kw))
+        limit = self.export_limit_kw if export else self.import_limit_kw
+        if not isinstance(limit, tuple):
+            return np.full(len(wall_s), float(limit))
         minutes_s = wall_s[:, None] + np.arange(0, slot_s, 60)
         limit_kw = np.full(minutes_s.shape, math.inf)
-        for rule in self.import_limit_kw:
+        for rule in limit:
             limit_kw[rule.covers(minutes_s)] = rule.kw
         return np.asarray(limit_kw.min(axis=1))
 

@@ -1,5 +1,6 @@
 """Small random communities, and their optimum by one literal MILP that shares nothing with the planner."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 
 import highspy
@@ -19,6 +20,8 @@ class Home:
     relay: tuple  # kW, hours
     battery_kw: float
     count: int
+    priorities: tuple = (0, 0)  # of the program and the relay
+    curtails: bool = False
 
 
 def random_homes(seed):
@@ -41,20 +44,20 @@ def random_homes(seed):
     return homes, round(used_kwh / SLOTS * random.uniform(1.15, 1.8), 1)
 
 
-def write_community(folder, homes, limit_kw):
+def write_community(folder, homes, limit_kw, export_kw=None):
     members = []
     for number, home in enumerate(homes):
         (program_kw, program_hours), (relay_kw, relay_hours) = home.program, home.relay
         site = {
             "site": {"timezone": "UTC", "slot_minutes": 60},
-            "pv": [{"name": "roof", "peak_kw": 2}],
+            "pv": [{"name": "roof", "peak_kw": 2, "curtailable": home.curtails}],
             "load": [
                 {"name": "washer", "kind": "program", "phases": [{"kw": program_kw, "minutes": 60 * program_hours}]},
                 {"name": "boiler", "kind": "switched", "power_kw": relay_kw, "energy_kwh": relay_kw * relay_hours},
             ],
         }
-        for load in site["load"]:
-            load["window"] = f"00:00-{SLOTS}:00"
+        for load, priority in zip(site["load"], home.priorities, strict=True):
+            load.update(window=f"00:00-{SLOTS}:00", priority=priority)
         if kw := home.battery_kw:
             sizes = {"capacity_kwh": 2 * kw, "charge_kw": kw, "discharge_kw": kw}
             site["battery"] = [{"name": "battery", **sizes, "min_soc": 0, "final_soc": 0.5}]
@@ -64,35 +67,79 @@ def write_community(folder, homes, limit_kw):
         members.append({"name": f"home {number}", "site": f"{number}.toml", "series": f"{number}.csv"})
         members[-1]["count"] = home.count
     path = folder / "community.toml"
-    path.write_text(tomli_w.dumps({"community": {"import_limit_kw": float(limit_kw)}, "member": members}))
+    limits = {"import_limit_kw": float(limit_kw)} | ({} if export_kw is None else {"export_limit_kw": float(export_kw)})
+    path.write_text(tomli_w.dumps({"community": limits, "member": members}))
     return path
 
 
-def optimum(homes, limit_kw):
-    """None if the limit cannot be kept."""
-    h = highspy.Highs()
-    h.silent()
-    h.setOptionValue("threads", 1)
-    h.setOptionValue("mip_rel_gap", 1e-6)
-    bills, total = 0, [0] * SLOTS
-    for home in [one for one in homes for _ in range(one.count)]:
-        (program_kw, program_hours), (relay_kw, relay_hours) = home.program, home.relay
-        starts = [h.addBinary() for _ in range(SLOTS - program_hours + 1)]
-        on = [h.addBinary() for _ in range(SLOTS)]
-        h.addConstr(sum(starts) == 1)
-        h.addConstr(sum(on) == relay_hours)
-        stored = home.battery_kw
-        for t in range(SLOTS):
-            charge, discharge = h.addVariable(0, home.battery_kw), h.addVariable(0, home.battery_kw)
-            bought, sold = h.addVariable(0), h.addVariable(0)
-            stored = stored + 0.95 * charge - discharge * (1 / 0.95)
-            h.addConstr(0 <= stored <= 2 * home.battery_kw)
-            running = sum(start for first, start in enumerate(starts) if first <= t < first + program_hours)
-            used = program_kw * running + relay_kw * on[t] + charge - discharge
-            h.addConstr(bought - sold - used == float(home.load_kw[t] - home.pv_kw[t]))
-            bills, total[t] = bills + float(home.buy[t]) * bought - home.sell * sold, total[t] + bought - sold
-        h.addConstr(stored >= home.battery_kw)
-    for power in total:
-        h.addConstr(power <= limit_kw)
-    h.minimize(bills)
-    return h.getObjectiveValue() if h.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
+class Monolith:
+    """Every home, slot by slot. In an island no task need be done, and the must-run load may be shed."""
+
+    def __init__(self, homes, *, island=False):
+        self.h = h = highspy.Highs()
+        h.silent()
+        h.setOptionValue("threads", 1)
+        h.setOptionValue("mip_rel_gap", 1e-7)
+        self.bills, self.total, self.served = 0, [0] * SLOTS, defaultdict(int)
+        for home in [one for one in homes for _ in range(one.count)]:
+            (program_kw, program_hours), (relay_kw, relay_hours) = home.program, home.relay
+            starts = [h.addBinary() for _ in range(SLOTS - program_hours + 1)]
+            on = [h.addBinary() for _ in range(SLOTS)]
+            h.addConstr((not island) <= sum(starts) <= 1)
+            h.addConstr((not island) * relay_hours <= sum(on) <= relay_hours)
+            self.served[home.priorities[0]] += program_kw * program_hours * sum(starts)
+            self.served[home.priorities[1]] += relay_kw * sum(on)
+            stored = home.battery_kw
+            for t in range(SLOTS):
+                charge, discharge = h.addVariable(0, home.battery_kw), h.addVariable(0, home.battery_kw)
+                if home.battery_kw:
+                    charges = h.addBinary()
+                    h.addConstr(charge <= home.battery_kw * charges)
+                    h.addConstr(discharge <= home.battery_kw * (1 - charges))
+                bought, sold = h.addVariable(0), h.addVariable(0)
+                spilled = h.addVariable(0, float(home.pv_kw[t]) * (island or home.curtails))
+                must_run = h.addVariable(float(home.load_kw[t]) * (not island), float(home.load_kw[t]))
+                stored = stored + 0.95 * charge - discharge * (1 / 0.95)
+                h.addConstr(0 <= stored <= 2 * home.battery_kw)
+                running = sum(start for first, start in enumerate(starts) if first <= t < first + program_hours)
+                used = must_run + program_kw * running + relay_kw * on[t] + charge - discharge + spilled
+                h.addConstr(bought - sold - used == -float(home.pv_kw[t]))
+                self.bills += float(home.buy[t]) * bought - home.sell * sold
+                self.total[t] += bought - sold
+                self.served[None] += must_run
+            if not island:
+                h.addConstr(stored >= home.battery_kw)
+
+    def least(self, objective):
+        """None if there is no plan."""
+        self.h.minimize(objective)
+        return self.h.getObjectiveValue() if self.h.getModelStatus() == highspy.HighsModelStatus.kOptimal else None
+
+
+def optimum(homes, limit_kw, export_kw=1e3, gap=1e-7):
+    """None if the limits cannot be kept."""
+    model = Monolith(homes)
+    model.h.setOptionValue("mip_rel_gap", gap)
+    for power in model.total:
+        model.h.addConstr(-export_kw <= power <= limit_kw)
+    return model.least(model.bills)
+
+
+def least_limit_kw(homes, sign=1):
+    """On import, or with a sign of -1 on export."""
+    model = Monolith(homes)
+    peak = model.h.addVariable(0)
+    for power in model.total:
+        model.h.addConstr(sign * power <= peak)
+    return model.least(peak)
+
+
+def island_optimum(homes):
+    """The kWh that each priority is served, with None for the must-run load."""
+    model, served_kwh = Monolith(homes, island=True), {}
+    for power in model.total:
+        model.h.addConstr(power == 0)
+    for rank in [None, *sorted(model.served.keys() - {None}, reverse=True)]:
+        served_kwh[rank] = -model.least(-1 * model.served[rank])
+        model.h.addConstr(model.served[rank] >= served_kwh[rank] - 1e-5)
+    return served_kwh

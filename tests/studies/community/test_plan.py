@@ -13,7 +13,7 @@ from edgectl.policies.community.offer import Ask, make_offer, price_scale
 from edgectl.studies.community.members import read_community
 from edgectl.studies.community.plan.coordinate import coordinate
 from edgectl.studies.community.plan.solve import OfflineMembers, plan_community
-from edgectl.studies.community.pricing.master import Terms
+from edgectl.studies.community.pricing.terms import Terms
 from tests.homes import EXAMPLES
 from tests.studies.community.monolith import SLOTS, Home, optimum, random_homes, write_community
 

@@ -133,6 +133,12 @@ def test_a_dear_battery_is_not_recommended(tmp_path, capsys, limit, words):
     assert (code, words in out, words in (tmp_path / "page.html").read_text()) == (0, True, True)
 
 
+@pytest.mark.parametrize("generator_kw", [0, 5000])
+def test_a_note_warns_when_the_battery_could_store_a_generators_free_energy(tmp_path, capsys, generator_kw):
+    _, out, _ = invest(capsys, example(tmp_path, ("[site]", f"[site]\ngenerator_kw = {generator_kw}")), "--json")
+    assert any("fuel is not counted" in note for note in json.loads(out)["notes"]) == bool(generator_kw)
+
+
 def test_solar_and_wind_may_be_left_out(tmp_path, capsys):
     code, out, _ = invest(capsys, example(tmp_path, ("solar =", "# solar ="), ("wind =", "# wind =")), "--json")
     assert code == 0

@@ -42,6 +42,9 @@ def read_roster(path: Path) -> Roster:
     limit = settings.import_limit_kw
     if limit == ():
         raise refuse("community.import_limit_kw", "it is missing. Add the limit that the homes share")
+    if settings.export_limit_kw != ():
+        cure = "Leave it out here, and give each home its share as grid.export_limit_kw"
+        raise refuse("community.export_limit_kw", f"the live coordinator grants only imports. {cure}")
     if isinstance(limit, tuple) and not settings.timezone:
         raise refuse("community.timezone", 'the limit\'s rules need it. Add one like "Europe/Vienna"')
     if len(members) > MAX_MEMBERS:

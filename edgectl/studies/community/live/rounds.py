@@ -11,7 +11,8 @@ from edgectl.policies.community.offer import Ask, Offer
 from edgectl.policies.community.wire import MOST_KW, Bid
 from edgectl.series.series import Floats
 from edgectl.studies.community.pricing.choice import Choice
-from edgectl.studies.community.pricing.master import Master, PriceSearch, Terms
+from edgectl.studies.community.pricing.master import Master, PriceSearch
+from edgectl.studies.community.pricing.terms import Terms
 
 _MOST_ROUNDS, _CAPS_EACH = 6, 3
 _PLANNED_SHARE = 0.95  # of the available power; the rest is slack for the forecasts' errors

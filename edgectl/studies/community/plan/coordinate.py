@@ -1,66 +1,54 @@
 """The community controller of Khodaei 3. It sees only the members' offers, not their models."""
 
-from dataclasses import dataclass
+from collections import Counter
+from collections.abc import Iterable
 
 from edgectl.policies.community.offer import Offer
 from edgectl.series.series import Floats
+from edgectl.studies.community.plan.finish import Agreement, gap_base
+from edgectl.studies.community.plan.joint import Bound
 from edgectl.studies.community.pricing.choice import Choice
-from edgectl.studies.community.pricing.master import AskMembers, Master, PriceSearch, Terms
+from edgectl.studies.community.pricing.master import AskMembers, Master, PriceSearch
+from edgectl.studies.community.pricing.terms import Terms
 
 GAP = 1e-3
-_MOST_ROUNDS, _MOST_EXACT_ROUNDS = 60, 10
+FEW_MEMBERS, _FEW_OFFERS = 12, 400  # up to which branch and bound is worth its time
+_MOST_ROUNDS, _MOST_EXACT_ROUNDS, _MOST_ROUNDS_FROM_A_START = 60, 10, 6
 _MOST_ASKS = 400
-_FEW_MEMBERS, _FEW_OFFERS = 12, 400  # up to which branch and bound is worth its time
-_LEAST_TURNOVER = 0.05  # a gap is a share of the bills, but those may add up to nothing
+_FINE_GAP = 0.01  # of the fine for an excess that cannot be avoided
 
 
-@dataclass(frozen=True)
-class Agreement:
-    plans: list[list[tuple[int, Offer]]]  # for each member: how many of its homes follow which offer
-    grid_kw: Floats
-    excess_kw: Floats  # over the limit
-    price: Floats  # what a kWh more of the limit is worth
-    most_gain: float  # no agreement is better by more than this
-    rounds: int
-    alone: list[Offer]  # each member's, at no price
-    price_scale: float
-
-    @property
-    def gap_base(self) -> float:
-        return _gap_base(self.price_scale, [plan for plans in self.plans for plan in plans])
-
-
-def coordinate(terms: Terms, ask_members: AskMembers, gap: float = GAP) -> Agreement:
-    master = Master(terms)
+def coordinate(
+    terms: Terms,
+    ask_members: AskMembers,
+    gap: float = GAP,
+    offers: Iterable[tuple[int, Offer]] = (),
+    price: Floats | None = None,
+) -> Agreement:
+    """Finds prices, and then a plan for each home. It starts from members' `offers` and a `price`, if any are known."""
+    master, is_small = Master(terms), len(terms.counts) <= FEW_MEMBERS
     search = PriceSearch(master, ask_members)
     alone = list(master.offers)
-    base = _gap_base(terms.price_scale, list(zip(terms.counts.tolist(), alone, strict=True)))
-    search.run(gap * base / 3, _MOST_ROUNDS)
+    for member, offer in offers:
+        master.add(member, offer)
+    if price is not None:
+        search.start_at(price)
+    base = gap_base(terms.price_scale, list(zip(terms.counts.tolist(), alone, strict=True)))
+    slack = _FINE_GAP * terms.penalty(master.grid_kw(master.mix().homes)) if any(terms.highest_excess_kw) else 0
+    search.run(gap * base / 3 + slack, _MOST_ROUNDS if is_small or price is None else _MOST_ROUNDS_FROM_A_START)
     choice = Choice(master, ask_members)
-    tolerance = gap * min(
-        base, _gap_base(terms.price_scale, [(n, master.offers[at]) for at, n in choice.homes.items()])
-    )
+    base = min(base, gap_base(terms.price_scale, [(n, master.offers[at]) for at, n in choice.homes.items()]))
+    tolerance = gap * base + slack
 
     def is_done() -> bool:
-        return choice.cost - search.bound <= tolerance and not choice.excess_kw.any()
+        return choice.cost - search.bound <= tolerance and not choice.has_new_excess(choice.grid_kw)
 
     choice.improve(search.bound + tolerance, _MOST_ASKS)
-    if not is_done() and len(terms.counts) <= _FEW_MEMBERS:
+    if not is_done() and is_small:
         search.run(tolerance / 3, _MOST_EXACT_ROUNDS, exact=True)
-        choice.improve(search.bound + tolerance, _FEW_MEMBERS * 3, exact=True)
+        choice.improve(search.bound + tolerance, FEW_MEMBERS * 3, exact=True)
     if not is_done() and len(master.offers) <= _FEW_OFFERS:
         choice.recombine(tolerance / 10)
         choice.improve(search.bound + tolerance, _MOST_ASKS)
-
-    plans: list[list[tuple[int, Offer]]] = [[] for _ in terms.counts]
-    for at, count in choice.homes.most_common():
-        plans[master.owners[at]].append((count, master.offers[at]))
-    most_gain = max(choice.cost - search.bound, 0)
-    return Agreement(
-        plans, choice.grid_kw, choice.excess_kw, search.price, most_gain, search.rounds, alone, terms.price_scale
-    )
-
-
-def _gap_base(price_scale: float, plans: list[tuple[int, Offer]]) -> float:
-    bills = [count * offer.bill for count, offer in plans]
-    return max(abs(sum(bills)), _LEAST_TURNOVER * sum(map(abs, bills)), 1e-2 * price_scale)
+    homes = Counter({(master.owners[at], master.offers[at]): count for at, count in choice.homes.items()})
+    return Agreement(terms, homes, alone, search.price, (Bound(terms, search.bound),), search.rounds)

@@ -15,9 +15,10 @@ from edgectl.planner.simulate import simulate
 from edgectl.policies.community.offer import Ask, Offer, make_offer, price_scale
 from edgectl.series.series import Floats
 from edgectl.studies.community.members import Community, Member
-from edgectl.studies.community.plan.coordinate import GAP, Agreement, coordinate
-from edgectl.studies.community.plan.finish import finish
-from edgectl.studies.community.pricing.master import Terms
+from edgectl.studies.community.plan.agree import agree
+from edgectl.studies.community.plan.coordinate import GAP
+from edgectl.studies.community.plan.finish import Agreement
+from edgectl.studies.community.pricing.terms import Terms
 
 
 @dataclass(frozen=True)
@@ -47,6 +48,8 @@ class OfflineMembers:
         self._alone: dict[int, Offer] = {}  # each member's first answer, which is at no price
 
     def __call__(self, asks: list[Ask]) -> list[Offer]:
+        if all(x.member in self._alone and not (x.exact or x.price.any() or x.cap_kw is not None) for x in asks):
+            return [self._alone[ask.member] for ask in asks]
         asks, began = [replace(ask, exact=ask.exact and self._exact_s > 0) for ask in asks], time.monotonic()
         jobs = [(self._members[ask.member], ask, self.scale, self._alone.get(ask.member)) for ask in asks]
         offers = (self._workers if len(jobs) > 1 else Workers(1)).map(_offer, jobs, self._done)
@@ -64,8 +67,8 @@ def plan_community(
     members = community.members
     ask_members = OfflineMembers(members, workers, done)
     counts = np.array([member.count for member in members])
-    terms = Terms(community.limit_kw, community.hours, counts, ask_members.scale)
-    agreement = finish([member.problem for member in members], terms, coordinate(terms, ask_members, gap), gap)
+    terms = Terms(community.limit_kw, community.hours, counts, ask_members.scale, community.export_limit_kw)
+    agreement = agree([member.problem for member in members], terms, ask_members, workers, gap).with_best_alone()
     homes = [
         [HomePlan(count, x.schedule, simulate(member.problem, x.schedule)) for count, x in plans if x.schedule]
         for member, plans in zip(members, agreement.plans, strict=True)
@@ -88,27 +91,34 @@ def summarise(community: Community, plan: CommunityPlan, wanted_gap: float) -> d
     members = {member.name: _member(member, homes, alone) for member, homes, alone in each}
     free_kw = np.sum([member.count * alone.grid_kw for member, _, alone in each], axis=0)
     gap = agreement.most_gain / agreement.gap_base
-    columns = map(_plain, (agreement.grid_kw, free_kw, community.limit_kw, agreement.price))
+    grid_kw, limits_kw = agreement.grid_kw, agreement.terms.limits_kw
+    over_kw = agreement.terms.sides_kw(grid_kw)
+    least_kw = [
+        round(float(x.min() + over.max()), 6) if over.any() else None
+        for x, over in zip(limits_kw, over_kw, strict=True)
+    ]
+    keys = ("grid_kw", "unlimited_kw", "limit_kw", "export_limit_kw", "price")
+    columns = dict(zip(keys, map(_plain, (grid_kw, free_kw, *limits_kw, agreement.price)), strict=True))
     return {
-        "status": "over_limit" if agreement.excess_kw.any() else "optimal" if gap <= wanted_gap else "feasible",
+        "status": "over_limit" if over_kw.any() else "optimal" if gap <= wanted_gap else "feasible",
         "cost": plan.bill,
         "lower_bound": plan.bill - agreement.most_gain,
         "gap": gap,
         "iterations": agreement.rounds,
-        "peak_import_kw": float(agreement.grid_kw.max()),
+        "peak_import_kw": float(grid_kw.max()),
+        "peak_export_kw": max(float(-grid_kw.min()), 0.0),
+        "least_limit_kw": least_kw[0],
+        "least_export_limit_kw": least_kw[1],
         "unlimited_cost": sum(member["unlimited_cost"] for member in members.values()),
         "over_limit": [
-            {"time": time, "kw": kw} for time, kw in zip(times, _plain(agreement.excess_kw), strict=True) if kw
+            {"time": time, "kw": imported or exported, "limit": "import" if imported else "export"}
+            for time, imported, exported in zip(times, *map(_plain, over_kw), strict=True)
+            if imported or exported
         ],
         "slots": [
-            {
-                "time": time,
-                "grid_kw": kw,
-                "unlimited_kw": free,
-                "limit_kw": None if math.isinf(limit) else limit,
-                "price": price,
-            }
-            for time, kw, free, limit, price in zip(times, *columns, strict=True)
+            {"time": time}
+            | {key: None if math.isinf(values[slot]) else values[slot] for key, values in columns.items()}
+            for slot, time in enumerate(times)
         ],
         "members": members,
     }

@@ -56,8 +56,7 @@ def evaluate(
         totals = np.zeros(3)
         for day in days:
             agreement = plan_community(change(day), workers, _GAP).agreement
-            cost = sum(count * offer.cost for plans in agreement.plans for count, offer in plans)
-            totals += cost, agreement.most_gain, agreement.excess_kw.sum() * day.hours
+            totals += agreement.cost, agreement.most_gain, agreement.excess_kw.sum() * day.hours
             done(1)
         return list((totals / day_count).tolist())
 

@@ -37,6 +37,10 @@ class Choice:
         own = sum(count * self._master.offers[at].cost for at, count in self.homes.items())
         return float(own + self._terms.penalty(self.grid_kw))
 
+    def has_new_excess(self, grid_kw: Floats) -> bool:
+        """True if a limit is passed, unless the terms expect that."""
+        return bool(self._terms.excess_kw(grid_kw).any()) and not any(self._terms.highest_excess_kw)
+
     def _vector(self, homes: Counter[int]) -> Floats:
         vector = np.zeros(len(self._master.offers))
         vector[list(homes)] = list(homes.values())
@@ -55,7 +59,7 @@ class Choice:
             member = master.owners[int(split.argmax())]
             own = [at for at in np.argsort(-split)[: (split > _WHOLE).sum()].tolist() if master.owners[at] == member]
             share_kw = sum(split[at] * master.offers[at].grid_kw for at in own) / split[own].sum()
-            all_kw = sum(mix.homes[at] * master.offers[at].grid_kw for at in np.flatnonzero(mix.homes))
+            all_kw = master.grid_kw(mix.homes)
             tried = own[:1]
             if split[own[0]] < 1 - _WHOLE:
                 cap_kw = share_kw + np.maximum(self._terms.limit_kw - all_kw, 0)
@@ -70,7 +74,7 @@ class Choice:
         master, limit_kw, grid_kw, cost = self._master, self._terms.limit_kw, self.grid_kw, self.cost
         waiting, improved = list(self.homes), False
         for _ in range(most_asks):
-            if cost <= good_cost and not self._terms.excess_kw(grid_kw).any():
+            if cost <= good_cost and not self.has_new_excess(grid_kw):
                 return
             if not waiting:
                 if not improved:

@@ -9,35 +9,14 @@ import numpy as np
 from edgectl.base.clock import Ints
 from edgectl.base.errors import RunError
 from edgectl.planner.highs import new_highs
-from edgectl.planner.weights import CAP_FACTOR
 from edgectl.policies.community.offer import Ask, Offer
 from edgectl.series.series import Floats
+from edgectl.studies.community.pricing.terms import Terms
 
 _MAX_NODES = 200
-_ROUNDING_KW = 1e-5
 _FIRST_STEP = 0.05  # of the price scale
 
 AskMembers = Callable[[list[Ask]], list[Offer]]
-
-
-@dataclass(frozen=True)
-class Terms:
-    limit_kw: Floats  # (slots,), infinite where there is none
-    hours: float  # of a slot
-    counts: Ints  # how many homes each member stands for
-    price_scale: float
-    penalty_factor: float = CAP_FACTOR  # by default more than any saving on a kWh, and less than any soft goal
-
-    @property
-    def excess_price(self) -> float:
-        """The penalty for a kWh over the limit."""
-        return self.penalty_factor * self.price_scale
-
-    def excess_kw(self, grid_kw: Floats) -> Floats:
-        return np.where(grid_kw - self.limit_kw > _ROUNDING_KW, grid_kw - self.limit_kw, 0)
-
-    def penalty(self, grid_kw: Floats) -> float:
-        return self.excess_price * self.hours * float(np.maximum(grid_kw - self.limit_kw, 0).sum())
 
 
 @dataclass(frozen=True)
@@ -54,18 +33,20 @@ class Master:
         self.owners: list[int] = []
         self._known: dict[tuple[int, bytes], int] = {}
         self._first: dict[int, Offer] = {}
-        self._slots = np.flatnonzero(np.isfinite(terms.limit_kw))
+        self._slots = np.flatnonzero(np.isfinite(terms.limits_kw).any(axis=0))
         self._unit = terms.price_scale * terms.hours  # of cost, which keeps the numbers near 1
-        self._headroom_kw, self._base_cost = terms.limit_kw[self._slots], 0.0
+        self._room_kw, self._base_cost = terms.limits_kw[:, self._slots], 0.0  # beside the members' first offers
         self._lp = lp = new_highs(presolve="off")
         count = len(self._slots)
-        self._rows = np.arange(count, dtype=np.int32)
-        sums = np.concatenate([self._headroom_kw, terms.counts])
-        nothing = np.zeros(0, np.int32)
-        lp.addRows(len(sums), sums, sums, 0, nothing, nothing, np.zeros(0))
-        for sign in (-1.0, 1.0):  # over the limit, and under it
-            bounds = np.zeros(count), np.full(count, np.inf)
-            lp.addCols(count, np.zeros(count), *bounds, count, self._rows, self._rows, np.full(count, sign))
+        rows, nothing = np.arange(count, dtype=np.int32), np.zeros(0, np.int32)
+        lowest, highest = np.append(-self._room_kw[1], terms.counts), np.append(self._room_kw[0], terms.counts)
+        lp.addRows(len(lowest), lowest, highest, 0, nothing, nothing, np.zeros(0))
+        # Power that is bought at the highest price allowed, sold at the lowest, and fined by the steps.
+        stepped = [(2.0 * x.side - 1, x.price, x.width_kw) for x in terms.steps if x.width_kw < np.inf]
+        for sign, price, most_kw in [(-1.0, 0.0, np.inf), (1.0, 0.0, np.inf), *stepped]:
+            costs, bounds = np.full(count, price / terms.price_scale), (np.zeros(count), np.full(count, most_kw))
+            lp.addCols(count, costs, *bounds, count, rows, rows, np.full(count, sign))
+        self._first_column = lp.getNumCol()
 
     def add(self, member: int, offer: Offer) -> int:
         """Adds an offer and returns its index. It is stored as a change to the member's first, for a sparse matrix."""
@@ -74,11 +55,11 @@ class Master:
             return self._known[key]
         first = self._first.setdefault(member, offer)
         if first is offer:
-            self._headroom_kw = self._headroom_kw - self.terms.counts[member] * offer.grid_kw[self._slots]
+            self._room_kw -= self.terms.counts[member] * np.outer([1, -1], offer.grid_kw[self._slots])
             self._base_cost += self.terms.counts[member] * offer.cost
             if len(self._first) == len(self.terms.counts):
-                for row, available_kw in enumerate(self._headroom_kw.tolist()):
-                    self._lp.changeRowBounds(row, available_kw, available_kw)
+                for row, (import_kw, export_kw) in enumerate(self._room_kw.T.tolist()):
+                    self._lp.changeRowBounds(row, -export_kw, import_kw)
         change_kw = (offer.grid_kw - first.grid_kw)[self._slots]
         changed = np.flatnonzero(np.abs(change_kw) > 1e-8)
         rows = np.append(changed, len(self._slots) + member).astype(np.int32)
@@ -90,11 +71,10 @@ class Master:
         self.owners.append(member)
         return len(self.offers) - 1
 
-    def mix(self, lowest: Floats | None = None, highest: Floats | None = None, least: Floats | None = None) -> Mix:
-        """Solves for the cheapest mix, with prices from `lowest` to `highest` and `least` homes on each offer."""
+    def mix(self, prices: tuple[Floats, Floats] | None = None, least: Floats | None = None) -> Mix:
+        """Solves for the cheapest mix, with prices in this range and `least` homes on each offer."""
         lp, slots, scale = self._lp, self._slots, self.terms.price_scale
-        over = np.full(len(slots), self.terms.excess_price) if highest is None else highest[slots]
-        under = np.zeros(len(slots)) if lowest is None else lowest[slots]
+        under, over = (x[slots] for x in (self.terms.price_range if prices is None else prices))
         lp.changeColsCost(2 * len(slots), np.arange(2 * len(slots), dtype=np.int32), np.append(over, -under) / scale)
         count = len(self.offers)
         lp.changeColsBounds(count, self._columns, np.zeros(count) if least is None else least, np.full(count, np.inf))
@@ -106,8 +86,12 @@ class Master:
             raise RunError("the solver could not combine the members' offers")
         solution, price = lp.getSolution(), np.zeros(len(self.terms.limit_kw))
         price[slots] = np.clip(-np.array(solution.row_dual[: len(slots)]) * scale, under, over)
-        homes = np.array(solution.col_value[2 * len(slots) :])
+        homes = np.array(solution.col_value[self._first_column :])
         return Mix(homes, lp.getObjectiveValue() * self._unit + self._base_cost, price)
+
+    def grid_kw(self, homes: Floats) -> Floats:
+        """Given the homes that follow each offer."""
+        return np.asarray(sum(homes[at] * self.offers[at].grid_kw for at in np.flatnonzero(homes)))
 
     def best_whole(self, start: Floats, tolerance: float) -> Floats:
         """The best choice in whole homes that a short branch and bound finds."""
@@ -123,7 +107,7 @@ class Master:
 
     @property
     def _columns(self) -> Ints:
-        return np.arange(2 * len(self._slots), 2 * len(self._slots) + len(self.offers), dtype=np.int32)
+        return np.arange(self._first_column, self._first_column + len(self.offers), dtype=np.int32)
 
 
 class PriceSearch:
@@ -137,17 +121,24 @@ class PriceSearch:
         self._step = _FIRST_STEP * terms.price_scale
         self._value = self._ask_all(self.price, exact=False)
 
+    def start_at(self, price: Floats) -> None:
+        """Runs a round at prices that are thought to be near the best."""
+        if (value := self._ask_all(price, exact=False)) > self._value:
+            self.price, self._value, self._step = price, value, self._step / 5
+
     def run(self, tolerance: float, most_rounds: int, *, exact: bool = False) -> None:
         """Runs price rounds until the best mix of offers is within `tolerance` of the dual value."""
-        master, highest = self._master, self._master.terms.excess_price
+        master, allowed = self._master, self._master.terms.price_range
         if exact:
             self._value = self._ask_all(self.price, exact=True)
         for _ in range(most_rounds):
             if master.mix().cost - self._value <= tolerance:
                 return
             while True:
-                near = master.mix(np.maximum(self.price - self._step, 0), np.minimum(self.price + self._step, highest))
-                if near.cost - self._value > tolerance / 4 or self._step > highest:
+                near = master.mix(
+                    (np.clip(self.price - self._step, *allowed), np.clip(self.price + self._step, *allowed))
+                )
+                if near.cost - self._value > tolerance / 4 or self._step > np.ptp(allowed):
                     break
                 self._step *= 2
             value = self._ask_all(near.price, exact=exact)
@@ -164,6 +155,6 @@ class PriceSearch:
         for member, offer in enumerate(offers):
             self._master.add(member, offer)
         self.rounds += 1
-        limit_worth = terms.hours * float(price @ np.where(price > 0, terms.limit_kw, 0))
+        limit_worth = terms.worth(price)
         self.bound = max(self.bound, float(terms.counts @ [offer.bound for offer in offers]) - limit_worth)
         return float(terms.counts @ [x.cost + terms.hours * price @ x.grid_kw for x in offers]) - limit_worth

@@ -17,11 +17,11 @@ _MOST_FITTING = 4  # where more loads of a size fit, the rest is too small a par
 class Joint:
     """The joint model. It calls `rounding` before each asset is rounded, with the share that is done."""
 
-    def __init__(self, traders: Sequence[Trader], limit_kw: Floats, rounding: Callable[[float], object]) -> None:
+    def __init__(self, traders: Sequence[Trader], limits_kw: Floats, rounding: Callable[[float], object]) -> None:
         # The solver picks its pricing rule by whether this problem has a heat store.
         self.model = model = Model(max((x.problem for x in traders), key=lambda problem: len(problem.heat_stores)))
         balance = model.rows.per_slot("local", 0, 0, model.horizon)
-        limit = model.rows.per_slot("limit", -INF, limit_kw, model.horizon)
+        limit = model.rows.per_slot("limit", -limits_kw[1], limits_kw[0], model.horizon)
         self.columns: list[Ints] = []
         self.rows: list[Ints] = []
         self._rounding = rounding
@@ -31,7 +31,7 @@ class Joint:
             self.rows.append(rows)
             model.put(balance, at[trader.bought], 1)
             model.put(balance, at[trader.sold], -1)
-            if np.isfinite(limit_kw).any():
+            if np.isfinite(limits_kw).any():
                 model.put(limit, at[trader.imported], 1)
                 model.put(limit, at[trader.exported], -1)
         _add_packing(model, traders, self.columns)

@@ -144,7 +144,7 @@ def trade(
     markets = [_market(traders, alone)]
 
     progress("bounding", 0)
-    joint = Joint(traders, community.limit_kw, lambda share: progress("rounding", share))
+    joint = Joint(traders, community.limits_kw, lambda share: progress("rounding", share))
     price = max(Weights(member.problem).price for member in community.members)
     negligible = _NEGLIGIBLE_KWH * price * len(traders)
     most_ties = -joint.least(-joint.ties)  # they are in the solver's bound, and are not money
@@ -203,13 +203,15 @@ def _market(traders: Sequence[Trader], positions: Sequence[Position]) -> Market:
 
 
 def _cheapest(community: Community, markets: list[Market], alone_cost: float, out_of_time: bool) -> Market:
-    """Picks the cheapest market that keeps the import limit and costs no more than the plans alone."""
-    overs = [market.grid_kw.sum(axis=0) > community.limit_kw + _OVER_KW for market in markets]
+    """Picks the cheapest market that keeps the limits and costs no more than the plans alone."""
+    overs = [np.outer([1, -1], market.grid_kw.sum(axis=0)) > community.limits_kw + _OVER_KW for market in markets]
     most = max(alone_cost, markets[0].cost) + 1e-9 * abs(alone_cost)
     if fit := [market for market, over in zip(markets, overs, strict=True) if not over.any() and market.cost <= most]:
         return min(fit, key=lambda market: market.cost)
-    first = stamp(int(community.times_s[overs[0].argmax()]), community.zone)
-    cause = f"alone, the members pass community.import_limit_kw (first at {first}), and no trade was found"
+    side = int(not overs[0][0].any())
+    first = stamp(int(community.times_s[overs[0][side].argmax()]), community.zone)
+    key = ("import_limit_kw", "export_limit_kw")[side]
+    cause = f"alone, the members pass community.{key} (first at {first}), and no trade was found"
     if out_of_time:
         raise RunError(f"{cause} in time that keeps to it. Raise --time-limit.")
     raise InputError(

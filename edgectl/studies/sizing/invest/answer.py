@@ -12,6 +12,7 @@ from edgectl.studies.sizing.invest.scenarios import NAMES, Outlook
 
 _POOR_R2 = 0.5
 _SPREAD_OFF = 0.2
+_SPARE_HOURS = 0.01
 
 
 def summarise(study: Study, outlook: Outlook, investor: Investor, tick: Callable[[], object]) -> dict[str, Any]:
@@ -59,7 +60,7 @@ def summarise(study: Study, outlook: Outlook, investor: Investor, tick: Callable
         "spread_per_mwh": {key: 1e3 * value for key, value in spread.items()},
         "scenarios": [{"name": n, "probability": float(p)} for n, p in zip(NAMES, first.probability, strict=True)],
         "sweeps": sweeps,
-        "notes": _data_notes(outlook, spread) + _limit_notes(outlook, investor),
+        "notes": _data_notes(outlook, spread) + _limit_notes(outlook, investor) + _fuel_notes(study, outlook),
     }
 
 
@@ -87,6 +88,18 @@ def _data_notes(outlook: Outlook, spread: dict[str, float]) -> list[str]:
             f"{1e3 * lowest:.0f} per MWh. A real market would curtail or store, and the savings would be smaller."
         )
     return notes
+
+
+def _fuel_notes(study: Study, outlook: Outlook) -> list[str]:
+    """A battery that stores what the generator would not have made gets that energy for nothing."""
+    problem, generator_kw = outlook.years[0].problem, study.site.generator_kw
+    spare_kw = np.clip(problem.generation_kw - problem.must_run_kw - problem.export_limit_kw, 0, generator_kw)
+    if (spare_kwh := float(problem.probability @ spare_kw.sum(axis=1)) * problem.hours) <= _SPARE_HOURS * generator_kw:
+        return []
+    return [
+        f"The generator has {spare_kwh:,.0f} kWh a day to spare in year 1. A battery stores that at no cost, as fuel "
+        "is not counted, so the savings are too high unless the fuel is free."
+    ]
 
 
 def _limit_notes(outlook: Outlook, investor: Investor) -> list[str]:
