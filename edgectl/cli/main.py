@@ -25,7 +25,10 @@ _JOBS = {
     "Look after it": ("backup", "restore", "notify", "bundle"),
     "Plan and test": ("plan", "backtest", "hil", "serve"),
     "Decide what to buy": ("size storage", "size loads", "size invest"),
-    "Keep a feeder within its voltage limit": ("feeder flow", "feeder threshold", "feeder signal", "feeder study"),
+    "Keep a feeder within its voltage limit": (
+        *("feeder flow", "feeder threshold"),
+        *("feeder envelope", "feeder signal", "feeder study"),
+    ),
     "Coordinate neighbours": ("community plan", "community value", "community trade", "community run"),
     "Get through an outage": ("island plan", "island share"),
 }
