@@ -30,7 +30,7 @@ _JOBS = {
         *("feeder envelope", "feeder signal", "feeder study"),
     ),
     "Coordinate neighbours": ("community plan", "community value", "community trade", "community run"),
-    "Get through an outage": ("island plan", "island share"),
+    "Get through an outage": ("island plan", "community island", "island share"),
 }
 COMMANDS = [name for names in _JOBS.values() for name in names]
 _COLUMN = 20
