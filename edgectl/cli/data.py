@@ -10,11 +10,13 @@ from edgectl.base.clock import HOUR_S, stamp
 from edgectl.base.errors import InputError
 from edgectl.cli.flags import zone
 from edgectl.cli.output import add_output, format_table, show
+from edgectl.cli.questions import asking_at_a_terminal
 from edgectl.series.clean import write_clean
+from edgectl.series.questions import Hints
 from edgectl.series.reader import Reading, read
 from edgectl.series.series import LIMIT_COLUMNS
-from edgectl.series.source import Hints, Source
-from edgectl.series.vocabulary import QUANTITIES, fold, unit_in
+from edgectl.series.source import Source
+from edgectl.series.vocabulary import IGNORE, QUANTITIES, fold, unit_in
 
 _LONE_ROW_S = 900
 _GAPS_LISTED = 20
@@ -29,6 +31,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--date-order", choices=("dmy", "mdy", "ymd"), default="", help="of day, month and year")
     add("--decimal", choices=("point", "comma"), default="", help="the decimal mark")
     add("--stamps", choices=("start", "end"), default="", help="which end of its row a time names")
+    add("--clock", choices=("wall", "standard"), default="", help="whether its times follow summer time")
     add("--unit", type=_unit, metavar="UNIT", help="like W, kW, Wh, kWh, EUR/MWh or ct/kWh")
     add("--running-total", choices=("yes", "no"), default="", help="whether energy is a meter's count")
     add("--select", default="", metavar="NAME", help="one of several meters, customers, price areas or sheets")
@@ -43,8 +46,8 @@ def _unit(text: str) -> str:
 
 def _column(text: str) -> tuple[str, str]:
     name, _, header = text.partition("=")
-    if name not in QUANTITIES or not header:
-        raise argparse.ArgumentTypeError(f"{text!r} is not QUANTITY=HEADER with one of {', '.join(QUANTITIES)}")
+    if name not in (names := (*QUANTITIES, IGNORE)) or not header:
+        raise argparse.ArgumentTypeError(f"{text!r} is not QUANTITY=HEADER with one of {', '.join(names)}")
     return name, header
 
 
@@ -55,13 +58,15 @@ def run(arguments: argparse.Namespace) -> None:
         date_order=arguments.date_order,
         decimal=arguments.decimal,
         stamps=arguments.stamps,
+        clock=arguments.clock,
         unit=arguments.unit or "",
         running_total=arguments.running_total,
         select=arguments.select,
         columns=tuple(arguments.column or ()),
     )
-    source = Source(arguments.file, arguments.timezone, _LONE_ROW_S, None, hints)
-    reading = read(source)
+    with asking_at_a_terminal():
+        reading = read(Source(arguments.file, arguments.timezone, _LONE_ROW_S, None, hints))
+    source = reading.source
     if arguments.out:
         write_clean(arguments.out, reading.scenarios, source.zone)
     answer = _summary(source, reading)

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -12,13 +12,16 @@ import numpy as np
 from edgectl.base.clock import stamp
 from edgectl.base.errors import InputError
 from edgectl.base.text import as_utf8, read_bytes
+from edgectl.series.questions import Ambiguous, answers_in_force
 from edgectl.series.series import LIMIT_COLUMNS, Series
 from edgectl.series.source import LIMIT_MB, Block, Source
 from edgectl.series.timeline.grid import on_grid
 
 _MAX_POWER_KW = 1000
 _TYPICAL_LIMIT_KW = 150  # no home draws or makes this for a quarter of the time
-_NEM_RECORD = re.compile(rb'^[ "]*(100\W+NEM1[23]|200\W+\w{10}\W.*\n+[ "]*300\W+\d{8})\b', re.MULTILINE | re.IGNORECASE)
+_NEM_RECORD = re.compile(
+    rb'^[ "]*(100\W+NEM1[23]|200\W+\w{8,10}\W.*\n+[ "]*300\W+\d{8})\b', re.MULTILINE | re.IGNORECASE
+)
 
 log = logging.getLogger(__name__)
 
@@ -35,6 +38,7 @@ class Reading:
     scenarios: list[Scenario]
     stamps: str
     origins: dict[str, dict[str, str]]  # for each column, its headers or registers with their units
+    source: Source  # with what was detected
 
 
 def read_series(path: Path, zone: ZoneInfo, slot_s: int, own_columns: Collection[str] = ()) -> Series:
@@ -46,8 +50,8 @@ def read_series(path: Path, zone: ZoneInfo, slot_s: int, own_columns: Collection
 
 def read_scenarios(path: Path, zone: ZoneInfo, slot_s: int, own_columns: Collection[str] = ()) -> list[Scenario]:
     """Reads a file's scenarios. `own_columns` names the site's load columns. A single row lasts `slot_s`."""
-    source = Source(path, zone, slot_s, own_columns)
-    scenarios = read(source).scenarios
+    reading = read(Source(path, zone, slot_s, own_columns))
+    source, scenarios = reading.source, reading.scenarios
     for scenario in scenarios:
         if any(np.isnan(values).any() for values in scenario.series.columns.values()):
             from edgectl.series.timeline.wall_clock import restore_repeated_hour
@@ -60,7 +64,21 @@ def read_scenarios(path: Path, zone: ZoneInfo, slot_s: int, own_columns: Collect
 
 
 def read(source: Source) -> Reading:
-    """Reads a file with the source's hints, and records in the source what was detected."""
+    """Reads a file with the source's hints. Within `asking`, each question is put, and the file is read again."""
+    if not (answers := answers_in_force.get()):
+        return _read(source)
+    hints = answers.hints.get(source.path, source.hints)
+    while True:
+        try:
+            return _read(replace(source, hints=hints, notes={}, can_ask=True))
+        except Ambiguous as error:
+            is_a_file = source.path.is_file()  # a pipe cannot be read again
+            if not is_a_file or (settled := answers.settle(error.question, hints)) in (None, hints):
+                raise
+            hints = settled or hints
+
+
+def _read(source: Source) -> Reading:
     blocks = _blocks(source)
     if source.hints.select and not source.selected:
         raise source.error(f"it has no meter, customer or area {source.hints.select!r} to select. Drop --select.")
@@ -79,12 +97,13 @@ def read(source: Source) -> Reading:
     scenarios = []
     for (name, own), share, series in zip(members.items(), shares, all_series, strict=True):
         _check_units(source, series)
+        _fill_empty_export(source, series)
         if (series.start_s, series.end_s) != (all_series[0].start_s, all_series[0].end_s):
             message = f"scenario {name!r} covers other times than the first. Give all the same times."
             raise source.error(message, own[0].lines[0])
         scenarios.append(Scenario(name, share / sum(shares), series))
     is_sampled = blocks[0].columns[0].kind in ("total", "state")
-    return Reading(scenarios, "instant" if is_sampled else "end" if blocks[0].at_end else "start", origins)
+    return Reading(scenarios, "instant" if is_sampled else "end" if blocks[0].at_end else "start", origins, source)
 
 
 def _blocks(source: Source) -> list[Block]:
@@ -103,20 +122,21 @@ def _blocks(source: Source) -> list[Block]:
     if head.startswith(b"<"):
         from edgectl.series.formats.markup import read_xml
 
-        source.refuse_flags("XML", "--date-order", "--decimal", "--stamps", "--unit", "--column")
+        source.refuse_flags("XML", "--date-order", "--decimal", "--stamps", "--clock", "--unit", "--column")
         return read_xml(source, raw)
+    titles: list[str] = []
     if re.match(rb'\{\s*["}]|\[\s*[\[{\]]', head):
         from edgectl.series.formats.records import as_table
 
-        raw = as_table(source, raw)
+        raw, titles = as_table(source, raw)
     elif _NEM_RECORD.search(head):
         from edgectl.series.formats.nem12 import read_nem12
 
-        source.refuse_flags("NEM12", "--date-order", "--decimal", "--stamps", "--unit", "--running-total")
+        source.refuse_flags("NEM12", "--date-order", "--decimal", "--stamps", "--clock", "--unit", "--running-total")
         return read_nem12(source, raw)
     from edgectl.series.sheet.blocks import read_blocks
 
-    return read_blocks(source, raw)
+    return read_blocks(source, raw, titles)
 
 
 def _check_units(source: Source, series: Series) -> None:
@@ -140,6 +160,14 @@ def _check_units(source: Source, series: Series) -> None:
         series.columns["export_kw"] = series.column("export_kw", 0) + np.maximum(-net_kw, 0)
         np.maximum(net_kw, 0, out=net_kw)
         source.note("negative import is read as export", warn=True)
+
+
+def _fill_empty_export(source: Source, series: Series) -> None:
+    if not (empty := np.isnan(export_kw := series.columns.get("export_kw", np.zeros(1)))).any():
+        return
+    if empty.all() or not (source.is_clean or export_kw[~empty].any()):
+        export_kw[empty] = 0 * series.column("import_kw", 0)[empty]
+        source.note("its export is empty, and is read as no export")
 
 
 def require(path: Path, series: Series, names: Collection[str], zone: ZoneInfo) -> None:

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from edgectl.base.clock import Ints
 from edgectl.base.errors import InputError
 from edgectl.base.text import printable
+from edgectl.series.questions import Ambiguous, Choice, Hints, Question
 from edgectl.series.series import Floats
 
 LIMIT_MB = 512
@@ -23,24 +24,6 @@ FIRST_S, LAST_S = 31_536_000, 7_258_118_400  # 1971 to 2199
 
 # A mean over its row, the energy of its row, a running total of energy, or a state that holds until the next row.
 Kind = Literal["mean", "energy", "total", "state"]
-
-
-@dataclass(frozen=True)
-class Hints:
-    """The flags of `edgectl data`. What is left empty is detected from the file."""
-
-    date_order: str = ""
-    decimal: str = ""
-    stamps: str = ""
-    unit: str = ""
-    running_total: str = ""
-    select: str = ""
-    columns: tuple[tuple[str, str], ...] = ()  # a quantity, and the header or register that holds it
-
-    def flags(self) -> list[str]:
-        given = {key: value for key, value in vars(self).items() if value and key != "columns"}
-        words = [word for key, value in given.items() for word in (f"--{key.replace('_', '-')}", value)]
-        return words + [word for pair in self.columns for word in ("--column", "=".join(pair))]
 
 
 @dataclass(frozen=True)
@@ -83,6 +66,8 @@ class Source:
     clock: str = "UTC offsets in the file"
     duplicates: int = 0
     selected: bool = False
+    is_clean: bool = False  # it has edgectl's own column names, so no vendor's habits are allowed for
+    can_ask: bool = False  # someone is there to answer
     notes: dict[str, bool] = field(default_factory=dict)  # each with whether every command should warn of it
 
     def note(self, text: str, *, warn: bool = False) -> None:
@@ -92,12 +77,22 @@ class Source:
         place = f", {self.line_word} {line - self.first_line + 1}" if line else ""
         return InputError(f"{self.path}{place}: {printable(message)}")
 
-    def ask(self, cause: str, flag: str, choices: Iterable[str], line: int = 0) -> InputError:
-        """The error for an ambiguous file. It gives the `edgectl data` command that resolves the question."""
-        first, *others = choices
-        words = ["edgectl", "data", str(self.path), "--timezone", str(self.zone), *self.hints.flags(), flag, first]
-        rest = f" (or {flag} {_some([shlex.quote(other) for other in others])})" if others else ""
-        return self.error(f"{cause}. Settle it with `{shlex.join(words)} --out clean.csv`{rest}.", line)
+    def ask(
+        self, cause: str, flag: str, choices: Iterable[str | Choice], line: int = 0, also: Choice = ()
+    ) -> Ambiguous:
+        """The error for an ambiguous file, with the `edgectl data` command that resolves the question.
+
+        `also` are further values of the flag, for the questions that would follow.
+        """
+        first, *others = every = [(choice,) if isinstance(choice, str) else choice for choice in choices]
+        flags = self.hints.with_answer(flag, first + also).flags()
+        words = ["edgectl", "data", str(self.path), "--timezone", str(self.zone), *flags]
+        rest = f" (or {flag} {_some([f' {flag} '.join(map(shlex.quote, one)) for one in others])})" if others else ""
+        error = Ambiguous(
+            *self.error(f"{cause}. Settle it with `{shlex.join(words)} --out clean.csv`{rest}.", line).args
+        )
+        error.question = Question(self.path, printable(cause), flag, every)
+        return error
 
     def refuse_flags(self, kind: str, *flags: str) -> None:
         if given := [flag for flag in flags if flag in self.hints.flags()]:

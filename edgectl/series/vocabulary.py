@@ -1,25 +1,20 @@
-"""What the words in headers and registers mean, in English, German, French and Dutch."""
+"""What the words in headers and registers mean. The words themselves are in known/words.toml."""
 
 import re
+import tomllib
 import unicodedata
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from pathlib import Path
+from typing import Any
 
 from edgectl.series.series import LIMIT_COLUMNS
 
 POWERS = ("load_kw", "pv_kw", "wind_kw", "import_kw", "export_kw")
 PRICES = ("buy", "sell", "price", "voltage_price")
 QUANTITIES = (*POWERS, *PRICES, *LIMIT_COLUMNS, "outside_c")
+IGNORE = "ignore"  # in place of a quantity, for a column that is to be left out
 
-# Each is a pattern of whole words, as `fold` leaves them.
-TIME = (
-    r"time|times|date|day|datetime|timestamp|stamp|period|interval|mtu|settlementdate|last changed|last updated|utc"
-    r"|start|starts|from|end|datum|zeit|\w*zeitpunkt|\w*zeitstempel|uhrzeit|zeitraum|von|beginn|ende|horodate"
-    r"|horodatage|heure|debut|fin|tijd|tijdstip|datumtijd|van"
-)
-START = r"start\w*|from|begin\w*|von|ab|debut|du|de heure|van"
-END = r"end|ends|ending|end(time|date|zeit|datum)|to|until|till|bis|ende|fin|au|a heure|jusqu|tot|eind\w*"
-STAMPS_THE_END = r"messzeitpunkt|horodate|settlement ?date"  # Netz NÖ, Enedis, AEMO
 CLOCKS = {
     r"utc|gmt": "UTC",
     r"cet|cest|mez|mesz": "Europe/Brussels",
@@ -27,53 +22,34 @@ CLOCKS = {
     r"wet|west": "Europe/Lisbon",
     r"settlement ?date|aest": "Etc/GMT-10",  # Australia's market keeps no summer time
 }
-# Whole headers of columns that say whose a row is, what it holds, and in which unit.
-SELECTOR = (
-    r"customer|ean( code)?|code ean|nmi|mpan|(identifiant )?prm|zae?hlpunkt\w*|region( ?id)?|(price |delivery )?area"
-    r"|map ?code|(bidding )?zone|home|meter( id| number)?|sequence"
-)
-REGISTER = (
-    r"regist(er|re)|entity( id)?|statistic id|type|(consumption )?category|channel|direction|(energie)?richtung"
-    r"|obis( code)?|kanal|richting|grandeur metier|rate type description"
-)
-UNIT = r"units?( of measure(ment)?)?|uom|\w*einheit|unite|eenheid"
-VALUE = r"value|values|state|volume|quantity|amount|energy|power|\w*wert|menge|energie|leistung|valeur|waarde|puissance"
-TOTAL = r"cumul\w*|index|reading|counter|running|zae?hlerstand|stand|meterstand|tellerstand|releve"
-TARIFF_BAND = (
-    r"day|night|peak|offpeak|shoulder|controlled|tarif+ ?\d|t ?\d|[12] 8 [12]|high|low|ht|nt|tag|nacht|hp|hc|pleines"
-    r"|creuses|jour|nuit|dag|dal|piek|normaal|laag|hoog|gc|cl"
-)
-NO_CONSUMPTION = r"geen verbruik|pas de consommation|aucune consommation|no consumption|kein verbrauch"
-SUBSTITUTE = r"ersatzwert( kwh)?"
-NUMBERED = r"hour( ending)?|stunde|uur|heure|(settlement |trading )?(period|interval)"
-STATUS = r"\w*status|statut( de validation)?"
-
-_IRRELEVANT = (
-    r"intraday|costs?|kosten|cout|k?varh?|kvah?|\w*reacti\w+|blind\w*|capacitie\w|inductie\w|gas|gaz|water|therms?|m3"
-    r"|\w*status|quality|qualitae?t|capacity|battery|temperature|voltage|current|standing"
-    r"|ersatzwert|restnetz\w*|eigendeckung|gemeinschaft\w*"  # an energy community's shares of what the meter counts
-)
-_MONEY = r"\w*prices?|\w*preis|prix|\w*prijs|eur|gbp|dollar|ct|cents?|pence"
-_PRICE = r"\w*prices?|\w*preis|prix|\w*prijs|rate|rrp|lmp|spot|buy|sell"
-_FLOWS = {  # the first that fits; "consumption" and "generation" depend on what else the file has
-    "import_kw": (
-        r"meter feed in tariff"  # Toon's name for what the grid feeds into the home
-        r"|import\w*|from grid|grid consumption|delivered|purchased?|buy|\w*bezug|1 8 \d|soutir\w+|prelev\w+|achat"
-        r"|afname|levering|inkoop"
-    ),
-    "export_kw": (
-        r"export\w*|feed ?in|feed out|to grid|returned|received|sell|outgoing|\w*einspeis\w+|ue?berschuss\w*|2 8 \d"
-        r"|inject\w+|vente|terug\w+|verkoop"
-    ),
-    "pv_kw": r"pv|solar|photovolta\w+|solaire|zon|zonne\w+|gg",
-    "wind_kw": r"wind|eolien\w*",
-    "load_kw": r"load|demand|hausverbrauch|gc|cl",
-    "consumption": r"consum\w+|usage|used|\w*verbrauch|consomm\w+|conso?|\w*verbruik",
-    "generation": r"generat\w+|produc\w+|prod|yield|\w*erzeugung|ertrag|produktion|opwek\w*|opbrengst",
+_FLOWS = {  # the first that fits; the last three depend on what else the file has
+    "import_code": "import_kw",
+    "export_code": "export_kw",
+    "import": "import_kw",
+    "export": "export_kw",
+    "pv": "pv_kw",
+    "wind": "wind_kw",
+    "load": "load_kw",
+    "generation": "generation",
+    "consumption": "consumption",
+    "grid": "grid",
 }
-_MINOR = r"p|c|ct|cts|cents?|pence|centimes?|ore|rp|rappen|eurocent|snt"
 _SIZES = {"w": 1e-3, "kw": 1.0, "mw": 1e3}
-_SIGNS = str.maketrans({"/": " per ", "€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " ct ", "ø": "o"})
+_SIGNS = str.maketrans(
+    {"/": " per ", "€": " eur ", "£": " gbp ", "$": " dollar ", "¢": " ct ", "ø": "o", "æ": "ae", "ł": "l", "đ": "d"}
+)
+_SPELT_OUT = [
+    (re.compile(pattern), plain)
+    for pattern, plain in (
+        (r"(?<![^\W_])([apqr]) ?\+(?!\w)|(?<![^\W_])\+([apqr])(?![^\W_])", r" \1\2 plus "),
+        (r"(?<![^\W_])([apqr])-(?![^\W_])|(?<![^\W_])-([apqr])(?![^\W_])", r" \1\2 minus "),
+        (r"(?<![\d ])( ?%)|^%", " percent "),
+        (r"kilowatt[- ]?(hours?|stunden?)", " kwh "),
+        (r"\bwatt[- ]?(hours?|stunden?)", " wh "),
+        (r"\bkilowatts?\b", " kw "),
+        (r"\bwatts?\b", " w "),
+    )
+]
 
 
 @dataclass(frozen=True)
@@ -83,11 +59,23 @@ class Unit:
     factor: float  # to kW, kWh, or the major currency unit per kWh
 
 
+def known(name: str) -> dict[str, Any]:
+    return tomllib.loads((Path(__file__).parent / "known" / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+@cache
+def _meanings() -> dict[str, str]:
+    return {meaning: "|".join(languages.values()) for meaning, languages in known("words").items()}
+
+
+@lru_cache(maxsize=1024)
 def fold(text: str) -> str:
     """Normalises text to lower-case words without accents, separated by single spaces."""
-    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text[:300]).casefold().translate(_SIGNS)
-    letters = unicodedata.normalize("NFKD", text).encode("ascii", "ignore").decode()
-    return " ".join(re.findall(r"[a-z0-9]+", letters))
+    text = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", text[:300]).casefold()
+    for pattern, plain in _SPELT_OUT:
+        text = pattern.sub(plain, text)
+    letters = unicodedata.normalize("NFKD", text.translate(_SIGNS))
+    return " ".join(re.findall(r"[^\W_]+", re.sub(r"[\x80-\u036f\ufffd]", "", letters)))
 
 
 @cache
@@ -99,8 +87,14 @@ def has(pattern: str, folded: str) -> bool:
     return bool(_words(pattern).search(folded))
 
 
-def is_all(pattern: str, folded: str) -> bool:
-    return bool(_words(pattern).fullmatch(folded))
+def says(meaning: str, folded: str) -> bool:
+    """True if one of the words has this meaning, which is the name of a table in words.toml."""
+    return bool(folded) and has(_meanings()[meaning], folded)
+
+
+def means(meaning: str, folded: str) -> bool:
+    """True if the whole text has this meaning."""
+    return bool(_words(_meanings()[meaning]).fullmatch(folded))
 
 
 def unit_in(folded: str) -> Unit | None:
@@ -108,29 +102,45 @@ def unit_in(folded: str) -> Unit | None:
         return None
     per, size, hours = found[1], found[2].replace(" ", ""), found[3]
     name = size.replace("w", "W").replace("m", "M") + hours
-    if hours and (per or has(_MONEY, folded)):
-        prefix, scale = ("cents ", 0.01) if has(_MINOR, folded) else ("", 1)
+    if hours and (per or says("money", folded)):
+        prefix, scale = ("cents ", 0.01) if says("minor_currency", folded) else ("", 1)
         return Unit(f"{prefix}per {name}", "price", scale / _SIZES[size])
     return Unit(name, "energy" if hours else "power", _SIZES[size])
 
 
 def is_irrelevant(folded: str) -> bool:
-    return has(_IRRELEVANT, folded)
+    """True for what is neither electric energy nor its price, such as gas, a cost or a voltage."""
+    return (
+        says("other_medium", folded) or says("irrelevant", folded) or (_is_bare(folded) and says("no_energy", folded))
+    )
+
+
+def _is_bare(folded: str) -> bool:
+    return not unit_in(folded) and not says("power", folded.replace("power factor", ""))
+
+
+def flow_in(folded: str) -> str:
+    """The flow that the words name, whatever else they say."""
+    meaning = next((meaning for meaning in _FLOWS if says(meaning, folded)), "")
+    if meaning == "import" and says("export", folded):
+        return "grid"
+    if meaning == "pv" and (says("consumption", folded) or says("load", folded)):
+        return ""  # perhaps only what the home used of it
+    return _FLOWS.get(meaning, "")
 
 
 def quantity_in(folded: str) -> str:
-    """The quantity that a header names: one of QUANTITIES, "consumption", "generation", or empty."""
-    if is_irrelevant(folded):
+    """The quantity that a header names: one of QUANTITIES, "consumption", "generation", "grid", or empty."""
+    if not folded or is_irrelevant(folded):
         return ""
-    flow = next((name for name, pattern in _FLOWS.items() if has(pattern, folded)), "")
-    unit = unit_in(folded)
-    if unit.measures == "price" if unit else has(_PRICE, folded):
-        return {"import_kw": "buy", "export_kw": "sell"}.get(flow, "price")
-    return flow
+    flow, unit = flow_in(folded), unit_in(folded)
+    if unit.measures == "price" if unit else says("price", folded):
+        return "" if has("battery", folded) else {"import_kw": "buy", "export_kw": "sell"}.get(flow, "price")
+    return "" if says("inside", folded) else flow
 
 
-def is_plain(folded: str) -> bool:
+def is_plain(folded: str, *also: str) -> bool:
     """True if the header has only the words of a quantity and a unit: "Solar (W)", but not "garage_pv_kw"."""
-    for pattern in (*_FLOWS.values(), _PRICE, VALUE, _MINOR, r"[km]?wh?|per|in|grid|market|eur|gbp|dollar"):
-        folded = _words(pattern).sub("", folded)
-    return not folded.strip()
+    for meaning in (*_FLOWS, "price", "value", "minor_currency", *also):
+        folded = _words(_meanings()[meaning]).sub("", folded)
+    return not _words(r"[km]?wh?|per|in|grid|market|eur|gbp|dollar").sub("", folded).strip()

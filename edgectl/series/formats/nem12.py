@@ -11,7 +11,7 @@ from edgectl.base.clock import DAY_S, HOUR_S
 from edgectl.series.series import Floats
 from edgectl.series.sheet.layout import SEPARATORS
 from edgectl.series.source import MAX_ROWS, Block, Column, Source
-from edgectl.series.vocabulary import Unit, fold, unit_in
+from edgectl.series.vocabulary import IGNORE, Unit, fold, unit_in
 
 _MARKET_OFFSET_S = 10 * HOUR_S  # in every state, all year
 _SUFFIXES = {"E": "import_kw", "B": "export_kw"}
@@ -51,7 +51,7 @@ def read_nem12(source: Source, text: bytes) -> list[Block]:
     blocks = []
     for suffix, own in by_suffix.items():
         usual = _SUFFIXES.get(suffix[:1])
-        if name := named.get(suffix) or (usual if usual not in named.values() else None):
+        if (name := named.get(suffix) or (usual if usual not in named.values() else None)) and name != IGNORE:
             blocks.append(_block(source, name, own))
         else:
             source.note(f"ignoring the channel {suffix}")

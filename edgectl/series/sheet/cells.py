@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from edgectl.base.clock import Ints
 from edgectl.series.source import MAX_CELLS, MAX_ROWS, Source
 
 Texts = NDArray[np.bytes_]
 
 _CHUNK_BYTES = 2**20
 _CHUNK_ROWS = 2**16
+_SAMPLE_RUNS, _SAMPLE_RUN_ROWS = 97, 4
 _WIDEST = 120  # no time, number or name is longer; the rest of such a cell is not looked at
 _LF, _QUOTE = 10, 34
 _PADDING = b" \t\"'="  # spreadsheets keep digits as text with ="0123" or '0123
@@ -50,6 +52,21 @@ class Cells:
             message = f"{np.count_nonzero(widths)} cells under a header of {len(widths)}. Mend or remove the line."
             raise source.error(message, self.lines[short.argmax()])
 
+    def refuse_long_rows(self, source: Source, long_rows: Ints) -> None:
+        if len(long_rows) and len(own := long_rows[np.isin(long_rows[:, 0], self.lines)]):
+            width = self.edges.shape[1] - 1
+            raise source.error(f"{own[0, 1]} cells under a header of {width}. Mend or remove the line.", own[0, 0])
+
+    def filled(self, column: int) -> NDArray[np.bool_]:
+        return np.concatenate([np.zeros(0, bool), *(texts != b"" for _, texts in self.chunks(column))])
+
+    def sample(self) -> "Cells":
+        """A few hundred rows from all over the table, in short runs, so that rows that take turns are all met."""
+        if len(self) <= _SAMPLE_RUNS * _SAMPLE_RUN_ROWS:
+            return self
+        starts = np.linspace(0, len(self) - _SAMPLE_RUN_ROWS, _SAMPLE_RUNS).astype(np.int64)
+        return self.take((starts[:, None] + np.arange(_SAMPLE_RUN_ROWS)).ravel())
+
     def labels(self, column: int) -> tuple[list[str], NDArray[np.int32]]:
         """The column's distinct texts in their order of appearance, and the place of each row's among them."""
         places: dict[str, int] = {}
@@ -86,6 +103,14 @@ def distinct(texts: Texts) -> Iterator[tuple[bytes, Any]]:
 
 def split(source: Source, text: bytes, start: int, separator: str, width: int) -> Cells:
     """Splits the rows from byte `start` on into up to `width` cells. Skips comments and blank rows."""
+    cells, long_rows = split_loosely(source, text, start, separator, width)
+    cells.refuse_long_rows(source, long_rows)
+    return cells
+
+
+def split_loosely(source: Source, text: bytes, start: int, separator: str, width: int) -> tuple[Cells, Ints]:
+    """Like `split`, but cuts the rows that have too many cells. Also gives the line and the cell count of each."""
+    long_rows = [np.empty((0, 2), np.int64)]
     most = text.count(b"\n", start) + 1
     if most > MAX_ROWS or most * width > MAX_CELLS:
         raise source.error(f"it is over the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells. Use a shorter file.")
@@ -101,17 +126,18 @@ def split(source: Source, text: bytes, start: int, separator: str, width: int) -
                 break
             end = _line_end(text, end)
         chunk = data[start:end] if data[end - 1] == _LF else np.append(data[start:end], np.uint8(_LF))
-        found, at_lines = _split_chunk(source, chunk, ord(separator), width, line)
+        found, at_lines, too_long = _split_chunk(source, chunk, ord(separator), width, line)
+        long_rows.append(too_long)
         edges[rows : rows + len(found)], lines[rows : rows + len(found)] = found + start, at_lines
         rows, line, start = rows + len(found), line + text.count(b"\n", start, end), end
-    return Cells(data, edges[:rows], lines[:rows])
+    return Cells(data, edges[:rows], lines[:rows]), np.concatenate(long_rows)
 
 
 def _line_end(text: bytes, start: int) -> int:
     return text.find(b"\n", start) + 1 or len(text)
 
 
-def _split_chunk(source: Source, chunk: NDArray[np.uint8], separator: int, width: int, line: int) -> tuple[Any, Any]:
+def _split_chunk(source: Source, chunk: NDArray[np.uint8], separator: int, width: int, line: int) -> tuple[Any, ...]:
     is_end = chunk == _LF
     is_mark = is_end | (chunk == separator)
     line_ends = np.flatnonzero(is_end)
@@ -127,11 +153,8 @@ def _split_chunk(source: Source, chunk: NDArray[np.uint8], separator: int, width
     first, last, starts = first[keep], last[keep], starts[keep]
     edges = np.column_stack([starts - 1, marks[np.minimum(first[:, None] + np.arange(width), last[:, None])]])
     lines = line + np.searchsorted(line_ends, starts)
-    if (too_long := filled[marks[last]] > filled[edges[:, -1]]).any():
-        row = too_long.argmax()
-        message = f"{last[row] - first[row] + 1} cells under a header of {width}. Mend or remove the line."
-        raise source.error(message, lines[row])
-    return edges, lines
+    too_long = filled[marks[last]] > filled[edges[:, -1]]
+    return edges, lines, np.column_stack([lines[too_long], (last - first + 1)[too_long]])
 
 
 def _is_quoted(

@@ -1,14 +1,11 @@
-"""Finds the table in a text: its separator, its header, the titles above and the footer below."""
+"""Finds the table in a text: its separator, its header and the footer below."""
 
 import csv
 import re
 from dataclasses import dataclass
 from itertools import islice
 
-import numpy as np
-
 from edgectl.series import vocabulary as words
-from edgectl.series.sheet.cells import Cells, split
 from edgectl.series.sheet.spelling import spellings_of
 from edgectl.series.source import Source
 
@@ -26,17 +23,6 @@ class Header:
     date_column: int
 
 
-@dataclass(frozen=True)
-class Sheet:
-    titles: list[list[str]]
-    headers: list[str]
-    folded: list[str]
-    cells: Cells
-
-    def find(self, pattern: str) -> list[int]:
-        return [at for at, header in enumerate(self.folded) if words.is_all(pattern, header)]
-
-
 def first_lines(text: bytes) -> list[bytes]:
     return text[: 2**21].split(b"\n", 2 * _HEADER_WITHIN_LINES)[: 2 * _HEADER_WITHIN_LINES]
 
@@ -52,7 +38,7 @@ def cells_of(line: bytes, separator: str) -> list[str]:
 def find_header(text: bytes) -> Header | None:
     """Finds the header: the line without a date that has the most dates below it, best if it names a time."""
     lines = first_lines(text)
-    best, best_score = None, (False, 0)
+    best, best_score = None, (False, 0, 0)
     for number, line in enumerate(lines[:_HEADER_WITHIN_LINES]):
         for separator in sorted(SEPARATORS, key=lambda mark: -line.count(mark.encode())):
             row = cells_of(line, separator)
@@ -63,42 +49,17 @@ def find_header(text: bytes) -> Header | None:
             for column, cell in enumerate(row):
                 if column >= 12 and cell.lower() not in ("time", "date", "datum"):
                     continue
-                named = len(cell) < 60 and words.has(words.TIME, words.fold(cell))
+                named = len(cell) < 60 and words.says("time", words.fold(cell))
                 dated = [column < len(cells) and _is_date(cells[column], named) for cells in below]
                 # The first row may hold units. Where it does not, it is more likely the header itself.
                 dated_rows = [*dated[1:], False].index(False) + (1 if any(dated[:1]) else 0)
-                score = (named, dated_rows)
+                score = (named, dated_rows, len(row) if any(dated[:1]) else 0)
                 is_heading = named and not re.search(r"\d", cell) and any(row[:column] + row[column + 1 :])
                 if score > best_score and (score[1] or is_heading) and not line.startswith(b"# "):
                     best, best_score = Header(number, separator, column), score
-        if best_score == (True, _ROWS_TRIED):
+        if best_score[:2] == (True, _ROWS_TRIED):
             break
     return best
-
-
-def read_sheet(source: Source, text: bytes) -> Sheet:
-    if not (header := find_header(text)):
-        cure = "Start with a line like time,load_kw,pv_kw, or give the file as it was downloaded."
-        raise source.error(f"found no header with a `time` column, nor another format that edgectl reads. {cure}")
-    lines = first_lines(text)[: header.line + 1]
-    *titles, headers = (cells_of(line, header.separator) for line in lines)
-    column, start = header.date_column, sum(len(line) + 1 for line in lines)
-    cells = split(source, text[: _footer_start(source, text, start, header)], start, header.separator, len(headers))
-    if len(cells) > 1 and not re.search(r"\d", cells.text(0, column)):
-        below = [cells.text(0, at) for at in range(len(headers))]
-        if not any(re.fullmatch(r"[-+.,]*\d[\d.,]*", cell) for cell in below) and below != headers:  # a row of units
-            headers = [_with_unit(above, unit) for above, unit in zip(headers, below, strict=True)]
-            cells = cells.take(slice(1, None))
-    if len(cells) and text.find(own_name := headers[column].encode(), start) >= 0 and own_name:  # joined downloads
-        cells = cells.take(np.concatenate([texts != own_name for _, texts in cells.chunks(column)]))
-    if not len(cells):
-        raise source.error("there are no rows under the header. Add the data.")
-    return Sheet(titles, headers, [words.fold(header) for header in headers], cells)
-
-
-def _with_unit(header: str, below: str) -> str:
-    said = words.unit_in(words.fold(below))
-    return f"{header} {below}" if said and said != words.unit_in(words.fold(header)) else header
 
 
 def _is_date(cell: str, named: bool) -> bool:
@@ -107,7 +68,16 @@ def _is_date(cell: str, named: bool) -> bool:
     return bool(found) and found[0].has_date and (named or not re.fullmatch(r"\d+([.,]\d+)?", cell))
 
 
-def _footer_start(source: Source, text: bytes, start: int, header: Header) -> int:
+def is_sum(row: list[str]) -> bool:
+    folded = words.fold(next(filter(None, row), ""))
+    return words.says("sum", folded) or words.has("subtotal|zwischensumme|tagessumme|mean|average", folded)
+
+
+def has_a_time(row: list[str]) -> bool:
+    return any(spellings_of(cell) and not re.fullmatch(r"[\d.,]+", cell) for cell in row[:12])
+
+
+def footer_start(source: Source, text: bytes, start: int, header: Header) -> int:
     """The offset at which sums and remarks follow the last row. A damaged row is not taken for a footer."""
     end = len(text)
     left_out: list[str] = []
@@ -115,10 +85,9 @@ def _footer_start(source: Source, text: bytes, start: int, header: Header) -> in
         begin = max(text.rfind(b"\n", start, end - 1) + 1, start)
         row = cells_of(text[begin:end][: 2**20].rstrip(b"\n"), header.separator)
         cell = "".join(row[header.date_column : header.date_column + 1])
-        is_sum = any(words.has(r"totals?|sum|summe|gesamt|totaal|mean|average", words.fold(c)) for c in row[:1])
-        is_row = re.match(r"\d+[-/.:]|\d{4}", cell) or spellings_of(cell)
+        is_row = re.match(r"\d+[-/.:]|\d{4}", cell) or spellings_of(cell) or (not cell and has_a_time(row))
         closes_a_cell = text.count(b'"', begin, end) % 2
-        if closes_a_cell or (is_row and not (is_sum and not spellings_of(cell))):
+        if closes_a_cell or (is_row and not (is_sum(row) and not spellings_of(cell))):
             break
         if any(row) and not row[0].startswith("#"):
             left_out.append(" ".join(filter(None, row))[:60])

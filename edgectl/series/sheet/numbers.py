@@ -9,7 +9,9 @@ from edgectl.series.sheet.cells import Cells, Texts, distinct
 from edgectl.series.source import Source
 
 _UNKNOWN = {"", "-", "--", "?", "n/a", "n/e", "na", "nan", "#n/a", "#nv", "null", "none", "unknown", "unavailable"}
+_UNKNOWN |= {"---", "n.a.", "k.a.", "n.v.t.", "n/d", "nil"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.ASCII)
+_NUMBER_START = re.compile(r"[^\w]{0,3}\d[\d.,' \u2019]*(e[-+]?\d+)? ?([km]?wh?)?\W*$")
 _DECORATION = re.compile(r"[$€£]|(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _ZEROED = bytes.maketrans(b"23456789", b"11111111")  # keeps all that tells a decimal mark from a thousands mark
 _PLAIN = b"0123456789.+-eE\0"
@@ -35,6 +37,12 @@ def read_numbers(source: Source, cells: Cells, column: int, name: str, unit: str
         message = f"{name} is {cells.text(row, column)[:40]!r}. Write a plain number, with no unit."
         raise source.error(message, cells.lines[row])
     return values
+
+
+def is_text(cells: Cells, column: int) -> bool:
+    """True if a column has words, and no cell that is like a number."""
+    labels = [label.lower() for label in cells.labels(column)[0] if label.lower() not in _UNKNOWN]
+    return bool(labels) and not any(_NUMBER_START.match(label) for label in labels)
 
 
 def _plain(texts: Texts, mark: str) -> Floats | None:

@@ -9,8 +9,8 @@ Span = tuple[int, int]
 
 ZEROED = bytes.maketrans(b"123456789", b"000000000")
 _MONTHS = (
-    *("jan|j..?n", "feb|f..?v", "mar|m..?r|mrt|maa", "apr|avr", "may|mai|mei", "jun|juin"),
-    *("jul|juil", "aug|ao", "sep", "oct|okt", "nov", "de[cz]|d..?c"),
+    *("jan|j..?n|ene|gen", "feb|f..?v", "mar|m..?r|mrt|maa", "apr|avr|abr", "may|mai|mei|mag|maj", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|ao|ago", "sep|set", "oct|okt|ott|out", "nov", "de[czs]|d..?c"),
 )
 _ZONE_HOURS = {
     "z": 0,
@@ -32,25 +32,27 @@ _ZONE_HOURS = {
     "pst": -8,
     "pdt": -7,
 }
+# These name no offset, or one that differs by country. The times are then on the wall clock.
+_OTHER_ZONES = ("dst", "std", "est", "cst", "cdt", "mst", "ist", "nzst", "nzdt", "acst", "acdt", "awst")
 _NAME = r"[a-z\x80-\xff]{3,10}"
 _DATES = [
-    r"(?P<y>0000)(?P<s>[-/.]) ?(?P<m>00?)(?P=s) ?(?P<d>00?)",
+    r"(?P<y>0000)(?P<s>[-/.]) ?(?P<m>00?)(?P=s) ?(?P<d>00?)\.?",
     r"(?P<a>00?)(?P<s>[-/.]) ?(?P<b>00?)(?P=s) ?(?P<y>0000|00)",
     rf"(?P<d>00?)(?:st|nd|rd|th|er)?[-/. ]*(?P<name>{_NAME})[-/., ]*(?P<y>0000|00)",
     rf"(?P<name>{_NAME})\.? (?P<d>00?)(?:st|nd|rd|th)?,? (?P<y>0000)",
     r"(?P<y>0000)(?P<m>00)(?P<d>00)",
 ]
-_CLOCK = r"(?P<h>00?)[:h.](?P<min>00)(?:[:.](?P<sec>00)(?:[.,](?P<part>0)0*)?)?(?: ?(?P<half>[ap])\.?m\.?| uhr| uur)?"
+_CLOCK = r"(?P<h>00?)[:hu.](?P<min>00)(?:[:.](?P<sec>00)(?:[.,](?P<part>0)0*)?)?(?: ?(?P<half>[ap])\.?m\.?| uhr| uur)?"
 _SHORT_CLOCK = r"(?P<h>00)(?:(?P<min>00)(?P<sec>00)?)?"
 _ZONE = r" ?\(?(?P<zone>[a-z]{1,4})?(?: ?(?P<sign>[-+])(?P<zh>00?):?(?P<zm>00)?)?\)?"
 _WEEKDAY = r"(?:[a-z]{2,10}\.?,? )??"
 _FORMS = [
-    *(rf"{_WEEKDAY}{date}(?:(?:t|_|,? +| at | um ){_CLOCK}{_ZONE})?" for date in _DATES),
+    *(rf"{_WEEKDAY}{date}(?:(?:t|_|,? +| at | um | kl\.? | ?- ?){_CLOCK}{_ZONE})?" for date in _DATES),
     rf"{_DATES[0]}[t ]{_SHORT_CLOCK}{_ZONE}",
     rf"{_DATES[-1]}[t ]?{_SHORT_CLOCK}{_ZONE}",
-    _CLOCK.replace("[:h.]", "[:h]") + _ZONE,
+    _CLOCK.replace("[:hu.]", "[:hu]") + _ZONE,
 ]
-_RANGE = re.compile(r" +(?:-|\xe2\x80\x93|to|bis) +|(?<=^00:00)-|(?<=^0:00)-")
+_RANGE = re.compile(r" +(?:-|\xe2\x80\x93|to|bis) +|(?<=^00:00)-|(?<=^0:00)-|(?<=^00:00:00)-(?=00:00:00)")
 _COUNT = re.compile(r"(?P<days>0{5})([.,]0+)?|(?P<seconds>0{9,10})(\.0+)?|(?P<milliseconds>0{13})")
 
 
@@ -104,14 +106,15 @@ def _spelling(text: str, start: int, end: int) -> Spelling | None:
             continue
         found = {name: part for name, part in match.groupdict().items() if part}
         months = [at for at, names in enumerate(_MONTHS, 1) if re.match(names, found.get("name", ""))]
-        if ("name" in found and not months) or found.get("zone", "z") not in _ZONE_HOURS:
+        if ("name" in found and not months) or found.get("zone", "z") not in (*_ZONE_HOURS, *_OTHER_ZONES):
             continue
+        hours = None if "sign" in found else _ZONE_HOURS.get(found.get("zone", ""))
         return Spelling(
             {name: match.span(name) for name, part in found.items() if part[0] == "0"},
             month=months[-1] if months else 0,
             half=found.get("half", ""),
             date_mark=found.get("s", ""),
             offset_sign={"+": 1, "-": -1}.get(found.get("sign", ""), 0),
-            named_offset_s=3600 * _ZONE_HOURS[found["zone"]] if "zone" in found and "sign" not in found else None,
+            named_offset_s=None if hours is None else 3600 * hours,
         )
     return None

@@ -49,10 +49,12 @@ def read_stamps(source: Source, cells: Cells, column: int) -> list[Stamps]:
     return parts
 
 
-def date_order(source: Source, cells: Cells, column: int, dates: list[Stamps], day_first: str, rows: int) -> str:
+def date_order(
+    source: Source, cells: Cells, column: int, dates: list[Stamps], day_first: str, rows: int, usual: str
+) -> str:
     """Finds the order of day and month in which all dates exist. If several do, the days must be consecutive.
 
-    `day_first` has the marks that leave no doubt, as the points in 01.02.2026.
+    `day_first` has the marks that leave no doubt, as the points in 01.02.2026. `usual` is the vendor's order.
     """
     first = dates[0]
     orders = [source.hints.date_order] if source.hints.date_order else list(first.days)
@@ -69,6 +71,8 @@ def date_order(source: Source, cells: Cells, column: int, dates: list[Stamps], d
     if len(running) == 1 and rows >= 2 * len(days[running[0]]):
         source.note(f"dates are in the order {running[0]}, as only then one day follows another")
         return running[0]
+    if usual in possible:
+        return usual
     cause = f"the order of day and month in {cells.text(0, column)!r} is not clear"
     raise source.ask(cause, "--date-order", possible, cells.lines[0])
 

@@ -89,6 +89,10 @@ def _intervals(source: Source, block: Block) -> list[Block]:
         # A row that is stamped at its end reaches back to the one before it.
         lengths_s = _lengths_from_spacing_s(source, block, -1 if block.at_end else 1)
         starts_s = block.times_s - lengths_s if block.at_end else block.times_s
+        if _drifts(source, block, starts_s, lengths_s):
+            from edgectl.series.timeline.samples import resample_drifting
+
+            return blocks + resample_drifting(source, block)
         block = replace(block, times_s=starts_s, lengths_s=lengths_s)
     if (empty := _lengths_s(block) <= 0).any():
         raise source.error("this row does not end after it starts. Mend its times.", block.lines[empty.argmax()])
@@ -124,6 +128,18 @@ def _without_jitter(block: Block) -> Block:
     if len(late_s) < 3 or (late_s == late_s[0]).all() or np.abs(late_s).max() > 5 or np.diff(block.times_s).min() < 50:
         return block
     return replace(block, times_s=block.times_s - late_s)
+
+
+def _drifts(source: Source, block: Block, starts_s: Ints, lengths_s: Ints) -> bool:
+    """True for a logger's powers at times that fit no grid. In the clean form, a few such times are a mistake."""
+    spacing_s = np.diff(starts_s)
+    if len(spacing_s) < _ROWS_OF_A_NEW_STEP or ((spacing_s == lengths_s[:-1]).all() and np.ptp(lengths_s) == 0):
+        return False
+    if lengths_s.max() > HOUR_S or not all(column.name.endswith("_kw") for column in block.columns):
+        return False
+    step_s = int(np.gcd.reduce(lengths_s))
+    is_off = (spacing_s < lengths_s[:-1]) | (spacing_s % step_s != 0) | (step_s < min(lengths_s.min(), 60))
+    return bool(is_off.mean() > (0.2 if source.is_clean else 0))
 
 
 def _lengths_from_spacing_s(source: Source, block: Block, direction: int) -> Ints:

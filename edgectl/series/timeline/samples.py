@@ -6,11 +6,12 @@ import numpy as np
 
 from edgectl.base.clock import DAY_S, HOUR_S, Ints, stamp
 from edgectl.series.series import Floats
-from edgectl.series.source import MAX_STEPS, Block, Source
+from edgectl.series.source import MAX_STEPS, Block, Column, Source
 
 _STEPS_S = np.array([300, 900, 1800, 3600])
 _ROUNDING_KWH = 1  # a fall of less than this, and of less than a tenth of the reading, is rounding
 _GLITCH_ROWS = 12
+_LONGEST_ROW = 3  # times the usual spacing; a longer silence is a gap
 _MAX_FALLS = 100_000
 
 
@@ -23,10 +24,7 @@ def resample(source: Source, block: Block) -> Block:
     times_s = block.times_s[known]
     step_s, origin_s = _step_s(np.unique(times_s))
     start_s = times_s[0] - (times_s[0] - origin_s) % step_s
-    if (times_s[-1] - start_s) // step_s >= MAX_STEPS:
-        message = f"this time is over {MAX_STEPS:,} steps after the first. Mend it, or use a shorter file."
-        raise source.error(message, block.lines[-1])
-    edges_s = np.arange(start_s, times_s[-1] + step_s, step_s)
+    edges_s = _edges_s(source, block, start_s, times_s[-1], step_s)
     if column.kind == "total":
         times_s, totals_kwh = _repaired_total(source, column.origin, times_s, column.values[known])
         values = np.diff(np.interp(edges_s, times_s, totals_kwh))
@@ -37,8 +35,38 @@ def resample(source: Source, block: Block) -> Block:
     else:
         values = _held_means(block.times_s, column.values, edges_s)
     column = replace(column, kind="energy" if column.kind == "total" else "mean", values=values)
+    return _on_edges(block, edges_s, [column])
+
+
+def resample_drifting(source: Source, block: Block) -> list[Block]:
+    """Resamples rows whose times drift. Each lasts until the next, unless that comes far too late."""
+    spacing_s = np.diff(block.times_s)
+    usual_s = int(np.median(spacing_s))
+    lengths_s = np.where(spacing_s > _LONGEST_ROW * usual_s, usual_s, spacing_s)
+    lengths_s = np.append(usual_s, lengths_s) if block.at_end else np.append(lengths_s, usual_s)
+    starts_s = block.times_s - lengths_s if block.at_end else block.times_s
+    step_s = int(_STEPS_S[np.abs(np.log(_STEPS_S / usual_s)).argmin()])
+    edges_s = _edges_s(source, block, starts_s[0] // step_s * step_s, starts_s[-1] + lengths_s[-1], step_s)
+    times_s = np.column_stack([starts_s, starts_s + lengths_s]).ravel()
+    columns = []
+    for column in block.columns:
+        means = column.values * HOUR_S / lengths_s if column.kind == "energy" else column.values
+        states = np.column_stack([means, np.full(len(means), np.nan)]).ravel()
+        columns.append(replace(column, kind="mean", values=_held_means(times_s, states, edges_s)))
+    source.note(f"its times fit no grid, and are put on one of {step_s // 60} minutes", warn=True)
+    return [_on_edges(block, edges_s, columns)]
+
+
+def _edges_s(source: Source, block: Block, start_s: int, last_s: int, step_s: int) -> Ints:
+    if (last_s - start_s) // step_s >= MAX_STEPS:
+        message = f"this time is over {MAX_STEPS:,} steps after the first. Mend it, or use a shorter file."
+        raise source.error(message, block.lines[-1])
+    return np.arange(start_s, last_s + step_s, step_s)
+
+
+def _on_edges(block: Block, edges_s: Ints, columns: list[Column]) -> Block:
     lines = block.lines[np.minimum(np.searchsorted(block.times_s, edges_s[:-1]), len(block.lines) - 1)]
-    return Block(edges_s[:-1], lines, [column], np.broadcast_to(np.int64(step_s), len(values)))
+    return Block(edges_s[:-1], lines, columns, np.broadcast_to(edges_s[1] - edges_s[0], len(lines)))
 
 
 def _step_s(times_s: Ints) -> tuple[int, int]:

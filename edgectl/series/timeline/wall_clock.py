@@ -9,9 +9,10 @@ import numpy as np
 from edgectl.base.clock import DAY_S, HOUR_S, Ints, instant_s, local, offset_s, stamp, standard_offset_s
 from edgectl.series.series import Series
 from edgectl.series.source import Block, Source
-from edgectl.series.vocabulary import PRICES
+from edgectl.series.vocabulary import POWERS, PRICES
 
 _NEAR_S = 2 * HOUR_S
+_MERGED_FROM = 1.4  # times the usual energy: between one hour's and two hours'
 
 
 @dataclass(frozen=True)
@@ -34,22 +35,44 @@ class Change:
         return self.at_s + min(self.before_s, self.after_s)
 
 
-def on_the_clock(source: Source, block: Block, stated: ZoneInfo | None = None) -> Block:
-    """Converts a block's wall times to Unix seconds. `stated` is the time zone that the file names, if any.
+def on_the_clock(source: Source, block: Block) -> Block:
+    return on_one_clock(source, [block])[0]
 
-    Otherwise the clock is the zone's wall clock, unless the file runs straight through a change.
+
+def on_one_clock(source: Source, blocks: list[Block], stated: ZoneInfo | None = None, said: str = "") -> list[Block]:
+    """Converts wall times to Unix seconds. `stated` is the time zone that the file names, if any.
+
+    Otherwise the clock is as `said`: "wall" or "standard". By default it is the zone's wall clock, unless the file
+    runs straight through a change.
     """
-    zone = stated or source.zone
+    zone, ordered = stated or source.zone, [_ascending(block) for block in blocks]
+    changes = [clock_changes(int(b.times_s[0]) - 2 * DAY_S, int(b.times_s[-1]) + 2 * DAY_S, zone) for b, _ in ordered]
+    blocks = [block for block, _ in ordered]
+    merged = [] if source.is_clean and not said else _merged_hours(blocks, changes)
+    if said == "standard" or (not stated and not said and not merged and _is_standard_time(source, blocks, changes)):
+        reason = "" if said else ", as the file runs straight through a clock change"
+        source.clock = f"standard time of {zone} all year{reason}"
+        return [replace(b, times_s=b.times_s - standard_offset_s(b.times_s[0], zone)) for b in blocks]
+    for change in merged:
+        blocks = [_with_both_hours(block, change) for block in blocks]
+        source.note(f"the hour repeated at {stamp(change.at_s, zone)} is added up in one, and is split again")
+    parts = zip(blocks, changes, (turns for _, turns in ordered), strict=True)
+    converted = [_converted(source, zone, *part) for part in parts]
+    source.clock = f"the clock of {zone}, which the file implies" if stated else f"the clock of {zone}"
+    return converted
+
+
+def _ascending(block: Block) -> tuple[Block, int]:
+    """The block in the order of its times, and how often they went back."""
     if block.times_s[0] > block.times_s[-1]:  # newest first: of two equal stamps the later hour comes first
         block = block.take(slice(None, None, -1))
     if turns := int((np.diff(block.times_s) < 0).sum()):
         block = block.take(np.argsort(block.times_s, kind="stable"))
+    return block, turns
+
+
+def _converted(source: Source, zone: ZoneInfo, block: Block, changes: list[Change], turns: int) -> Block:
     wall_s = block.times_s
-    changes = clock_changes(int(wall_s[0]) - 2 * DAY_S, int(wall_s[-1]) + 2 * DAY_S, zone)
-    if not stated and _is_standard_time(block, changes):
-        source.clock = f"standard time of {zone} all year, as the file runs straight through a clock change"
-        return replace(block, times_s=wall_s - standard_offset_s(wall_s[0], zone))
-    source.clock = f"the clock of {zone}, which the file implies" if stated else f"the clock of {zone}"
     times_s = wall_s - offset_s(wall_s[0] - 2 * DAY_S, zone)
     keep = np.ones(len(wall_s), bool)
     for change in changes:
@@ -103,22 +126,83 @@ def _colliding(block: Block, change: Change) -> np.ndarray:
     return np.isin(block.times_s[_within(block, change)] + change.size_s, block.times_s[after])
 
 
-def _is_standard_time(block: Block, changes: list[Change]) -> bool:
-    wall_s = block.times_s
+def _is_standard_time(source: Source, blocks: list[Block], changes: list[list[Change]]) -> bool:
     skipped = repeated = ignores_skip = ignores_repeat = False
-    for change in changes:
-        rows = _within(block, change)
+    for block, change in ((block, change) for block, own in zip(blocks, changes, strict=True) for change in own):
+        wall_s, rows = block.times_s, _within(block, change)
         before = wall_s[_between(wall_s, change.from_s - _NEAR_S, change.from_s)]
         after = wall_s[_between(wall_s, change.from_s + change.size_s, change.from_s + change.size_s + _NEAR_S)]
         if change.skips:
             is_known = ~np.isnan(_values(block, rows)).all(axis=1)
+            if block.at_end and len(is_known) > 1:  # the last row before the change may end at 02:00
+                is_known &= wall_s[rows] > change.from_s
             straight = bool((_colliding(block, change) & is_known).any())
+            if straight and not source.is_clean and not np.nan_to_num(_values(block, rows)).any():
+                straight = not _use_beside(block, change.from_s, change.size_s) > 0  # else the zeros are fillers
+                if straight and len(blocks) > 1:
+                    continue  # such as the export, which is zero all night
             ignores_skip |= straight
             skipped |= bool(not straight and len(before) and len(after))
-        elif len(inside := wall_s[rows]):
-            twice = _copies(inside) > 1.4 * _copies(np.concatenate([before, after]))
+        elif len(wall_s[rows]):
+            twice = _comes_twice(block, change)
             repeated, ignores_repeat = repeated or twice, ignores_repeat or not twice
+    if not repeated and ignores_repeat and not skipped and not ignores_skip and not source.is_clean:
+        cause = "it has 24 hours on the day when the clock goes back, and is read as standard time all year"
+        source.note(f"{cause}; if its summer is an hour late, use `edgectl data --clock wall`", warn=True)
     return not repeated and (ignores_skip or (ignores_repeat and not skipped))
+
+
+def _comes_twice(block: Block, change: Change) -> bool:
+    wall_s, end_s = block.times_s, change.from_s + change.size_s
+    near = [wall_s[_between(wall_s, start_s, start_s + _NEAR_S)] for start_s in (change.from_s - _NEAR_S, end_s)]
+    return _copies(wall_s[_within(block, change)]) > 1.4 * _copies(np.concatenate(near))
+
+
+def _use(block: Block, start_s: int, length_s: int) -> float:
+    """What the home drew in a stretch of the wall clock, in the columns' own units. NaN where it is not known."""
+    rows, use = _between(block.times_s, start_s, start_s + length_s), 0.0
+    for column in block.columns:
+        if column.name in ("import_kw", "load_kw"):
+            if not len(values := column.values[rows]):
+                return np.nan
+            last = column.values[min(rows.stop, len(column.values) - 1)]
+            use += last - values[0] if column.kind == "total" else values.sum()
+    return use
+
+
+def _use_beside(block: Block, start_s: int, length_s: int) -> float:
+    return (_use(block, start_s - length_s, length_s) + _use(block, start_s + length_s, length_s)) / 2
+
+
+def _merged_hours(blocks: list[Block], changes: list[list[Change]]) -> list[Change]:
+    """The repeated hours that come once, and hold about twice as much as that hour does on the days around."""
+
+    def swell(start_s: int, length_s: int) -> float:
+        uses = np.array([[use(block, start_s, length_s) for use in (_use, _use_beside)] for block in blocks])
+        inside, beside = uses[~np.isnan(uses).any(axis=1)].sum(axis=0)
+        return float(inside / beside) if beside > 0 else np.nan
+
+    merged = []
+    for change in dict.fromkeys(change for own in changes for change in own if not change.skips):
+        if not any(_comes_twice(block, change) for block in blocks):
+            others = [swell(change.from_s + days * DAY_S, change.size_s) for days in range(-7, 8) if days]
+            usual = np.median([one for one in others if one > 0] or [1])
+            if swell(change.from_s, change.size_s) > _MERGED_FROM * max(usual, 1):
+                merged.append(change)
+    return merged
+
+
+def _with_both_hours(block: Block, change: Change) -> Block:
+    """Gives each row of a merged hour twice, with half of its energy. A counter needs no such help."""
+    if any(column.kind in ("total", "state") for column in block.columns):
+        return block
+    rows, counts = _within(block, change), np.ones(len(block.times_s), np.int64)
+    counts[rows] = 2
+    block = block.take(np.repeat(np.arange(len(counts)), counts))
+    for column in block.columns:
+        if column.name in POWERS:
+            column.values[rows.start : 2 * rows.stop - rows.start] /= 2
+    return block
 
 
 def _copies(wall_s: Ints) -> float:
