@@ -1,13 +1,16 @@
 """Replay the trace of a home, or of many, with no wires, and compare the bills of several controllers."""
 
 import argparse
+import logging
 from functools import partial
 from pathlib import Path
 
 from edgectl.base.errors import InputError
 from edgectl.cli.flags import add_workers, workers_of
 from edgectl.cli.output import format_table, progress, show
+from edgectl.cli.questions import asking_at_a_terminal
 from edgectl.cli.replay_flags import TRACE_HELP, add_period, read_trace
+from edgectl.control.metered import sources_of
 from edgectl.planner.size import check_size
 from edgectl.report.backtest import (
     controller_notes,
@@ -18,6 +21,7 @@ from edgectl.report.backtest import (
     replay_page,
     spread_notes,
 )
+from edgectl.series.joining import is_one_home, name_of
 from edgectl.site.reader import read_site
 from edgectl.site.schema import Site
 from edgectl.studies.backtest.comparison import compare
@@ -30,9 +34,10 @@ _MOST_HOMES_PRINTED = 40
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add, about = parser.add_argument, f"{TRACE_HELP}; one file for each home"
+    add, about = parser.add_argument, f"{TRACE_HELP}; one file for each home, or the files of one"
     add("site", type=Path, metavar="SITE", help="the site file (TOML)").required = False
     add("--trace", type=Path, required=True, nargs="+", action="extend", metavar="FILE", help=about)
+    add("--one-home", action="store_true", help="the files are one home's, though their days overlap")
     add_period(parser)
     about = "any of none, rule, timer, mean, saa and perfect (default: %(default)s)"
     add("--controllers", default="none,rule,saa,perfect", metavar="LIST", help=about)
@@ -45,21 +50,28 @@ def run(arguments: argparse.Namespace) -> None:
         raise InputError(f"--controllers: there is no {unknown[0]!r}. Choose among {','.join(CONTROLLERS)}.")
     site_path, traces = _site_and_traces(arguments)
     site = read_site(site_path)
-    if len(traces) == 1:
-        _one_home(site, traces[0], names, arguments)
-    else:
-        _fleet(site, traces, names, arguments)
+    with asking_at_a_terminal():
+        if len(traces) == 1 or arguments.one_home or _complete_each_other(site, traces):
+            _one_home(site, traces, names, arguments)
+        else:
+            _fleet(site, traces, names, arguments)
 
 
-def _read(site: Site, trace: Path, names: list[str], arguments: argparse.Namespace) -> Replay:
-    replay = read_trace(site, trace, arguments)
+def _complete_each_other(site: Site, traces: list[Path]) -> bool:
+    if is_one := all(map(Path.is_file, traces)) and is_one_home(sources_of(site, traces)):
+        logging.getLogger(__name__).warning("the %d files complete each other, and are read as one home", len(traces))
+    return is_one
+
+
+def _read(site: Site, traces: list[Path], names: list[str], arguments: argparse.Namespace) -> Replay:
+    replay = read_trace(site, traces[0], arguments, *traces[1:])
     if "perfect" in names:
         check_size(replay.period.rows, 1, len(site.load) + len(site.battery))
     return replay
 
 
-def _one_home(site: Site, trace: Path, names: list[str], arguments: argparse.Namespace) -> None:
-    replay = _read(site, trace, names, arguments)
+def _one_home(site: Site, traces: list[Path], names: list[str], arguments: argparse.Namespace) -> None:
+    replay, trace = _read(site, traces, names, arguments), name_of(traces)
     records = {}
     if arguments.workers or arguments.scheduler is not None:
         with workers_of(arguments) as workers, progress("backtest", len(names), "run") as bar:
@@ -83,7 +95,7 @@ def _fleet(site: Site, traces: list[Path], names: list[str], arguments: argparse
     with workers_of(arguments) as workers, Homes() as homes:
         with progress("reading", len(named), "home") as bar:
             for name, trace in named.items():
-                homes.add(name, _read(site, trace, names, arguments))
+                homes.add(name, _read(site, [trace], names, arguments))
                 bar.update()
         with progress("backtest", len(named) * len(names), "run") as bar:
             fleet = backtest_fleet(homes, names, workers, bar.update)

@@ -12,8 +12,9 @@ from edgectl.cli.flags import zone
 from edgectl.cli.output import add_output, format_table, show
 from edgectl.cli.questions import asking_at_a_terminal
 from edgectl.series.clean import write_clean
+from edgectl.series.joining import joined, read_joined
 from edgectl.series.questions import Hints
-from edgectl.series.reader import Reading, read
+from edgectl.series.reader import Reading
 from edgectl.series.series import LIMIT_COLUMNS
 from edgectl.series.source import Source
 from edgectl.series.vocabulary import IGNORE, QUANTITIES, fold, unit_in
@@ -23,7 +24,8 @@ _GAPS_LISTED = 20
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("file", type=Path, metavar="FILE", help="as downloaded: CSV, xlsx, XML or JSON, or gzipped")
+    about = "as downloaded: CSV, xlsx, XML or JSON, or gzipped; several are one home"
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=about)
     parser.add_argument("--timezone", type=zone, required=True, metavar="TZ", help="the home's, like Europe/Vienna")
     parser.add_argument("--out", type=Path, metavar="FILE.csv", help="write the clean form")
     add_output(parser, report=False)
@@ -52,7 +54,7 @@ def _column(text: str) -> tuple[str, str]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if arguments.out and arguments.out.resolve() == arguments.file.resolve():
+    if arguments.out and arguments.out.resolve() in map(Path.resolve, arguments.files):
         raise InputError(f"{arguments.out}: --out would overwrite the download. Choose another name.")
     hints = Hints(
         date_order=arguments.date_order,
@@ -65,7 +67,9 @@ def run(arguments: argparse.Namespace) -> None:
         columns=tuple(arguments.column or ()),
     )
     with asking_at_a_terminal():
-        reading = read(Source(arguments.file, arguments.timezone, _LONE_ROW_S, None, hints))
+        reading = joined(
+            read_joined([Source(one, arguments.timezone, _LONE_ROW_S, None, hints) for one in arguments.files])
+        )
     source = reading.source
     if arguments.out:
         write_clean(arguments.out, reading.scenarios, source.zone)

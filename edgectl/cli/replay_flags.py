@@ -7,6 +7,7 @@ from edgectl.cli.flags import day, whole
 from edgectl.cli.output import add_output
 from edgectl.control.metered import read_home
 from edgectl.control.offline import tell_overruled
+from edgectl.series.joining import name_of
 from edgectl.site.schema import Site
 from edgectl.studies.backtest.replay import Replay, counted_once, replay_of
 
@@ -21,8 +22,8 @@ def add_period(parser: argparse.ArgumentParser) -> None:
     add_output(parser)
 
 
-def read_trace(site: Site, path: Path, arguments: argparse.Namespace) -> Replay:
-    trace = read_home(site, path)
+def read_trace(site: Site, path: Path, arguments: argparse.Namespace, *more_paths: Path) -> Replay:
+    trace, path = read_home(site, path, *more_paths), name_of([path, *more_paths])
     replay = replay_of(site, trace, path, arguments.first_day, arguments.days)
     tell_overruled(site, path, replay.period)
     return counted_once(trace, path, [replay])[0]

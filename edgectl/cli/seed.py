@@ -1,43 +1,39 @@
 """Give the daemon a history from your own file, so that its first day is well forecast."""
 
 import argparse
-import logging
 import os
 import sqlite3
 import time
 from pathlib import Path
 
-import numpy as np
-
-from edgectl.base.clock import DAY_S, slot_start_s
-from edgectl.base.errors import InputError, RunError
+from edgectl.base.clock import DAY_S
+from edgectl.base.errors import RunError
 from edgectl.cli.output import add_output, print_json
+from edgectl.cli.questions import asking_at_a_terminal
 from edgectl.cli.site_in_force import add_site_or_stored, read_in_force
 from edgectl.cli.state_dir import find_state_dir
+from edgectl.daemon.seeding import save_missing
 from edgectl.daemon.store import Store
 from edgectl.series.series import Series
+
+_DOWNLOADS = (".csv", ".tsv", ".txt", ".gz", ".zip", ".xlsx", ".xml", ".json")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
     add_site_or_stored(parser)
-    parser.add_argument("file", type=Path, metavar="FILE", help="a meter export, or a series of load and PV")
+    about = "a meter export, or a series of load and PV; several are one home"
+    parser.add_argument("files", type=Path, nargs="+", metavar="FILE", help=about)
     add_output(parser, report=False)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    from edgectl.control.metered import read_home
-    from edgectl.control.seed import seed_from
+    from edgectl.control.seed import seed_from_files
 
+    if arguments.site and arguments.site.suffix.lower() in _DOWNLOADS:  # the parser takes the first name for SITE
+        arguments.site, arguments.files = None, [arguments.site, *arguments.files]
     site, folder = read_in_force(arguments)
-    trace = read_home(site, arguments.file)
-    seed = seed_from(site, trace, slot_start_s(time.time(), site.slot_s, site.zone))
-    left_out = f"{arguments.file}: {seed.left_out}. Check its units, and the ratings in the site file."
-    if np.isnan(seed.series.columns["load_kw"]).all():
-        if seed.left_out:
-            raise InputError(left_out)
-        raise InputError(f"{arguments.file}: its last eight weeks before today hold no values. Check its dates.")
-    if seed.left_out:
-        logging.getLogger(__name__).warning("%s", left_out)
+    with asking_at_a_terminal():
+        seed = seed_from_files(site, arguments.files, time.time())
     if arguments.site:
         folder = find_state_dir(arguments, Path.exists)
     days = _store(folder, seed.series) * site.slot_s / DAY_S
@@ -54,15 +50,7 @@ def _store(folder: Path, series: Series) -> int:
     """Writes the slots for which the history has no measurement, and returns their number."""
     store = Store(folder)
     try:
-        empty = np.ones(series.rows, bool)
-        for name, values in store.history(series.start_s, series.end_s).columns.items():
-            empty &= name not in series.columns or np.isnan(values.reshape(series.rows, -1)).all(axis=1)
-        slots = np.flatnonzero(empty & ~np.isnan(series.columns["load_kw"])).tolist()
-        rows = [
-            (series.start_s + n * series.step_s, {k: float(x[n]) for k, x in series.columns.items()}) for n in slots
-        ]
-        if rows:
-            store.save(rows, series.step_s)
+        return sum(save_missing(store, series))
     except (sqlite3.Error, OSError) as error:
         raise RunError(f"{folder}: cannot write the history ({error}).") from None
     finally:
@@ -70,4 +58,3 @@ def _store(folder: Path, series: Series) -> int:
         if os.geteuid() == 0:  # under sudo, the service must still be able to write its files
             for path in folder.iterdir():
                 os.chown(path, folder.stat().st_uid, folder.stat().st_gid, follow_symlinks=False)
-    return len(rows)

@@ -1,6 +1,7 @@
 """A utility meter's import and export as the load and PV that the planner works with."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,8 +9,10 @@ import numpy as np
 
 from edgectl.base.clock import DAY_S, HOUR_S
 from edgectl.base.errors import InputError
-from edgectl.series.reader import read_series
+from edgectl.series.joining import joined, name_of, read_joined
+from edgectl.series.reader import for_use, only_series
 from edgectl.series.series import Floats, Series
+from edgectl.series.source import Source
 from edgectl.site.schema import Site
 
 METER_COLUMNS = ("import_kw", "export_kw")
@@ -21,9 +24,13 @@ def is_metered(series: Series) -> bool:
     return "load_kw" not in series.columns and "import_kw" in series.columns
 
 
-def read_home(site: Site, path: Path) -> Series:
-    """A meter export, or a series of load and PV."""
-    series = read_series(path, site.zone, site.slot_s, site.load_columns)
+def sources_of(site: Site, paths: Sequence[Path]) -> list[Source]:
+    return [Source(path, site.zone, site.slot_s, site.load_columns) for path in paths]
+
+
+def read_home(site: Site, *paths: Path) -> Series:
+    """A meter export, or a series of load and PV, in one file or in several."""
+    series, path = only_series(for_use(joined(read_joined(sources_of(site, paths))))), name_of(paths)
     if "load_kw" not in series.columns and not is_metered(series):
         cure = f"It holds {', '.join(series.columns)}; give the home's meter export in its place."
         raise InputError(f"{path}: it has no import, and the column load_kw is missing. {cure}")

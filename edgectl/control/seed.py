@@ -1,13 +1,18 @@
 """A user's file as the history that the forecast would have gathered by now."""
 
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
 import numpy as np
 
-from edgectl.base.clock import DAY_S
-from edgectl.control.metered import as_household, is_metered, without_tasks
+from edgectl.base.clock import DAY_S, slot_start_s
+from edgectl.base.errors import InputError
+from edgectl.control.metered import as_household, is_metered, read_home, without_tasks
 from edgectl.control.screening import screened
 from edgectl.forecast.history import KEPT_DAYS
+from edgectl.series.joining import name_of
 from edgectl.series.series import Series
 from edgectl.site.schema import Site
 
@@ -21,6 +26,19 @@ class Seed:
     series: Series  # up to now
     weeks_moved: int  # whole weeks, so that a Sunday stays one
     left_out: str  # a sentence on values that the site rules out, if there were any
+
+
+def seed_from_files(site: Site, paths: Sequence[Path], now_s: float) -> Seed:
+    """Refuses files that leave nothing to seed with, and warns of values that are left out."""
+    seed, path = seed_from(site, read_home(site, *paths), slot_start_s(now_s, site.slot_s, site.zone)), name_of(paths)
+    left_out = f"{path}: {seed.left_out}. Check its units, and the ratings in the site file."
+    if np.isnan(seed.series.columns["load_kw"]).all():
+        if seed.left_out:
+            raise InputError(left_out)
+        raise InputError(f"{path}: its last eight weeks before today hold no values. Check its dates.")
+    if seed.left_out:
+        logging.getLogger(__name__).warning("%s", left_out)
+    return seed
 
 
 def seed_from(site: Site, trace: Series, now_slot_s: int) -> Seed:

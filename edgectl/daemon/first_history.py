@@ -6,11 +6,10 @@ import math
 import sqlite3
 from collections.abc import Callable
 
-import numpy as np
-
 from edgectl.base.clock import DAY_S, HOUR_S, slot_start_s
 from edgectl.base.errors import InputError
 from edgectl.control.seed import seed_from
+from edgectl.daemon.seeding import save_missing_slowly
 from edgectl.daemon.store import Store
 from edgectl.devices.base import BadReading, Unreachable
 from edgectl.devices.transports.home_assistant.session import access_of, connect
@@ -21,7 +20,6 @@ from edgectl.site.schema import Site
 
 _TIMEOUT_S = 60
 _FIRST_PAUSE_S = 60
-_SLOTS_AT_ONCE = 500  # so that no write keeps the control loop waiting
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +53,7 @@ class FirstHistory:
             async with connect(access_of(site.home_assistant), timeout_s=_TIMEOUT_S) as session:
                 trace = await read_history(session, now_s, KEPT_DAYS)
             seed = await asyncio.to_thread(seed_from, site, trace, slot_start_s(now_s, site.slot_s, site.zone))
-            if not (slots := await self._save(seed.series)):
+            if not (slots := await save_missing_slowly(self._store, seed.series)):
                 raise BadReading(seed.left_out or "its counters have no statistics yet")
         except (Unreachable, BadReading, InputError, sqlite3.Error, OSError) as error:
             if str(error) != self._fault:
@@ -65,17 +63,3 @@ class FirstHistory:
         else:
             log.info("took %.1f days of history from Home Assistant", slots * site.slot_s / DAY_S)
             self._on_filled(seed.series)
-
-    async def _save(self, series: Series) -> int:
-        """Writes the slots for which the history has no measurement, and returns their number."""
-        count, step_s = 0, series.step_s
-        for first in range(0, series.rows, _SLOTS_AT_ONCE):
-            part = series.cut(series.start_s + first * step_s, step_s, min(_SLOTS_AT_ONCE, series.rows - first))
-            own_kw = self._store.history(part.start_s, part.end_s).column("load_kw").reshape(part.rows, -1)
-            slots = np.flatnonzero(np.isnan(own_kw).all(axis=1) & ~np.isnan(part.column("load_kw"))).tolist()
-            rows = [(part.start_s + n * step_s, {k: float(x[n]) for k, x in part.columns.items()}) for n in slots]
-            if rows:
-                self._store.save(rows, step_s)
-            count += len(rows)
-            await asyncio.sleep(0.01)
-        return count

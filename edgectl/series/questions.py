@@ -70,6 +70,16 @@ class Ambiguous(InputError):
     question: Question
 
 
+def with_totals(error: Ambiguous, totals: list[Total]) -> Ambiguous:
+    """Adds the totals to the question, and as lines of a table to the error's notes."""
+    error.question.totals = totals
+    rows = total_rows(error.question)
+    left, right = (max(len(row[at]) for row in rows) for at in (0, 1))
+    for header, amount, quantity in rows:
+        error.add_note(f"{header:<{left}}  {amount:>{right}}  {quantity}".rstrip())
+    return error
+
+
 @dataclass
 class Answers:
     """Keeps each file's answers, as a command may read a file more than once."""

@@ -42,25 +42,32 @@ class Reading:
 
 
 def read_series(path: Path, zone: ZoneInfo, slot_s: int, own_columns: Collection[str] = ()) -> Series:
-    scenarios = read_scenarios(path, zone, slot_s, own_columns)
-    if len(scenarios) > 1:
-        raise InputError(f"{path}: it holds {len(scenarios)} scenarios where one series is needed. Keep one.")
-    return scenarios[0].series
+    return only_series(for_use(read(Source(path, zone, slot_s, own_columns))))
 
 
 def read_scenarios(path: Path, zone: ZoneInfo, slot_s: int, own_columns: Collection[str] = ()) -> list[Scenario]:
     """Reads a file's scenarios. `own_columns` names the site's load columns. A single row lasts `slot_s`."""
-    reading = read(Source(path, zone, slot_s, own_columns))
-    source, scenarios = reading.source, reading.scenarios
-    for scenario in scenarios:
+    return for_use(read(Source(path, zone, slot_s, own_columns))).scenarios
+
+
+def only_series(reading: Reading) -> Series:
+    if (count := len(reading.scenarios)) > 1:
+        raise reading.source.error(f"it holds {count} scenarios where one series is needed. Keep one.")
+    return reading.scenarios[0].series
+
+
+def for_use(reading: Reading) -> Reading:
+    """Restores a repeated hour that the file lacks, and logs the warnings."""
+    source = reading.source
+    for scenario in reading.scenarios:
         if any(np.isnan(values).any() for values in scenario.series.columns.values()):
             from edgectl.series.timeline.wall_clock import restore_repeated_hour
 
             restore_repeated_hour(source, scenario.series)
     for note, warn in source.notes.items():
         if warn:
-            log.warning("%s: %s", path, note)
-    return scenarios
+            log.warning("%s: %s", source.path, note)
+    return reading
 
 
 def read(source: Source) -> Reading:

@@ -64,6 +64,8 @@ class Source:
     line_word: str = "line"
     first_line: int = 1  # the line of the table that the user counts as the first
     clock: str = "UTC offsets in the file"
+    shown_clock: str = ""  # what its clock changes show: "wall", "standard", "perhaps standard" or "none"
+    known_clock: str = ""  # "wall" or "standard", from other files of the same download
     duplicates: int = 0
     selected: bool = False
     is_clean: bool = False  # it has edgectl's own column names, so no vendor's habits are allowed for

@@ -8,7 +8,7 @@ import numpy as np
 from edgectl.base.errors import InputError
 from edgectl.base.text import printable
 from edgectl.series import vocabulary as words
-from edgectl.series.questions import Ambiguous, Total, total_rows
+from edgectl.series.questions import Ambiguous, Total, with_totals
 from edgectl.series.sheet.alike import curve_of
 from edgectl.series.sheet.amounts import columns_of
 from edgectl.series.sheet.meaning import select_tracks
@@ -50,7 +50,9 @@ def read_blocks(source: Source, text: bytes, titles: list[str]) -> list[Block]:
         blocks.setdefault(table.timing.is_wall and (table.timing.stated,), []).extend(_blocks(table, own))
     for clock, alike in blocks.items():
         if clock and alike:
-            blocks[clock] = on_one_clock(source, alike, clock[0], source.hints.clock or vendor.clock)
+            blocks[clock] = on_one_clock(
+                source, alike, clock[0], source.hints.clock or vendor.clock or source.known_clock
+            )
         elif source.hints.clock and alike:
             source.note("--clock has no effect, as the file's times leave no doubt")
     return [block for alike in blocks.values() for block in alike]
@@ -67,12 +69,8 @@ def _tell_apart(tracks: list[Track]) -> None:
 def _add_totals(error: Ambiguous, tracks: list[Track]) -> None:
     shown = [track for track in tracks if track.is_filled]
     shown = sorted(shown, key=lambda track: not track.name and (not track.said or words.is_irrelevant(track.said)))
-    error.question.totals = [_total(track) for track in shown[:_MOST_TOTALS]]
+    with_totals(error, [_total(track) for track in shown[:_MOST_TOTALS]])
     error.question.span_s = min(int(t.times_s.min()) for t in tracks), max(int(t.times_s.max()) for t in tracks)
-    rows = total_rows(error.question)
-    left, right = (max(len(row[at]) for row in rows) for at in (0, 1))
-    for header, amount, quantity in rows:
-        error.add_note(f"{header:<{left}}  {amount:>{right}}  {quantity}".rstrip())
 
 
 def _total(track: Track) -> Total:

@@ -49,7 +49,12 @@ def on_one_clock(source: Source, blocks: list[Block], stated: ZoneInfo | None = 
     changes = [clock_changes(int(b.times_s[0]) - 2 * DAY_S, int(b.times_s[-1]) + 2 * DAY_S, zone) for b, _ in ordered]
     blocks = [block for block, _ in ordered]
     merged = [] if source.is_clean and not said else _merged_hours(blocks, changes)
-    if said == "standard" or (not stated and not said and not merged and _is_standard_time(source, blocks, changes)):
+    if not stated and not said:
+        source.shown_clock = "wall" if merged else _shown_clock(source, blocks, changes)
+    if source.shown_clock == "perhaps standard" and not source.is_clean:
+        cause = "it has 24 hours on the day when the clock goes back, and is read as standard time all year"
+        source.note(f"{cause}; if its summer is an hour late, use `edgectl data --clock wall`", warn=True)
+    if (said or ("" if stated else source.shown_clock)).endswith("standard"):
         reason = "" if said else ", as the file runs straight through a clock change"
         source.clock = f"standard time of {zone} all year{reason}"
         return [replace(b, times_s=b.times_s - standard_offset_s(b.times_s[0], zone)) for b in blocks]
@@ -126,7 +131,7 @@ def _colliding(block: Block, change: Change) -> np.ndarray:
     return np.isin(block.times_s[_within(block, change)] + change.size_s, block.times_s[after])
 
 
-def _is_standard_time(source: Source, blocks: list[Block], changes: list[list[Change]]) -> bool:
+def _shown_clock(source: Source, blocks: list[Block], changes: list[list[Change]]) -> str:
     skipped = repeated = ignores_skip = ignores_repeat = False
     for block, change in ((block, change) for block, own in zip(blocks, changes, strict=True) for change in own):
         wall_s, rows = block.times_s, _within(block, change)
@@ -146,10 +151,9 @@ def _is_standard_time(source: Source, blocks: list[Block], changes: list[list[Ch
         elif len(wall_s[rows]):
             twice = _comes_twice(block, change)
             repeated, ignores_repeat = repeated or twice, ignores_repeat or not twice
-    if not repeated and ignores_repeat and not skipped and not ignores_skip and not source.is_clean:
-        cause = "it has 24 hours on the day when the clock goes back, and is read as standard time all year"
-        source.note(f"{cause}; if its summer is an hour late, use `edgectl data --clock wall`", warn=True)
-    return not repeated and (ignores_skip or (ignores_repeat and not skipped))
+    if ignores_skip and not repeated:
+        return "standard"
+    return "wall" if repeated or skipped else "perhaps standard" if ignores_repeat else "none"
 
 
 def _comes_twice(block: Block, change: Change) -> bool:
