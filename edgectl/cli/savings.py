@@ -1,36 +1,30 @@
 """From your utility's download: the bill today, beside the bill with edgectl."""
 
 import argparse
-import math
 from pathlib import Path
 from typing import Any
-
-import numpy as np
-from msgspec.structs import replace
 
 from edgectl.base.errors import InputError
 from edgectl.cli.flags import add_workers, day, number, whole, workers_of, zone
 from edgectl.cli.output import add_output, format_table, progress, show
-from edgectl.control.metered import read_home
-from edgectl.control.offline import read_feed
+from edgectl.cli.questions import asking_at_a_terminal
 from edgectl.report.savings import bill_rows, heading, savings_page, verdict
+from edgectl.series.joining import name_of
 from edgectl.series.reader import read_series
-from edgectl.series.series import Series
 from edgectl.setup.place import currencies, zones
 from edgectl.site.reader import BadKey, read_site, to_site
-from edgectl.site.schema import Generator, Site
+from edgectl.site.schema import Site
 from edgectl.site.starter import rate
-from edgectl.site.tariff import PRICE_COLUMNS, SIDES
-from edgectl.studies.needs import as_metered, with_needs_only
-from edgectl.studies.savings import cut_months, replayed, summarise
+from edgectl.studies.savings import replayed, summarise
+from edgectl.studies.savings_home import SLOT_MINUTES, for_savings, months_of
 
 _USUAL_BATTERY_KWH = 10
-_SLOT_MINUTES = (60, 30, 15)
 _OF_THE_HOME = ("timezone", "buy", "rate", "sell", "markup", "tax", "currency", "battery_kwh", "battery_kw")
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("meter", type=Path, metavar="METER", help="the meter export, as it was downloaded")
+    about = "the meter export, as it was downloaded; several are one home"
+    parser.add_argument("meter", type=Path, nargs="+", metavar="METER", help=about)
     price = number(-1e6, 1e6)
     add = parser.add_argument_group("prices, per kWh").add_argument
     add("--prices", type=Path, metavar="FILE", help="a market's or a supplier's prices, as they were downloaded")
@@ -56,35 +50,24 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     notes: list[str] = []
-    site = _from_file(arguments, notes) if arguments.site else _from_flags(arguments, notes)
-    site = _on_price_slots(site, notes)
-    meter = read_home(site, arguments.meter)
-    site, has_battery = _fitted(with_needs_only(as_metered(site)), meter), arguments.has_battery
-    if has_battery and not site.battery:
-        raise InputError(f"--has-battery: {arguments.site} has no [[battery]]. Add yours, or leave the flag out.")
-    period = arguments.first_day, arguments.days
-    stretches, more = cut_months(site, meter, arguments.meter, *period, has_battery=has_battery)
+    has_battery, period = arguments.has_battery, (arguments.first_day, arguments.days)
+    with asking_at_a_terminal():
+        site = _from_file(arguments, notes) if arguments.site else _from_flags(arguments, notes)
+        if has_battery and not site.battery:
+            raise InputError(f"--has-battery: {arguments.site} has no [[battery]]. Add yours, or leave the flag out.")
+        site, stretches = months_of(site, arguments.meter, notes, *period, has_battery=has_battery)
     with workers_of(arguments) as workers, progress("replay", len(stretches), "month") as bar:
-        answer = summarise(site, stretches, workers.map(replayed, stretches, bar.update), notes + more)
+        answer = summarise(site, stretches, workers.map(replayed, stretches, bar.update), notes)
     answer["has_battery"] = has_battery
     paragraphs = verdict(answer), heading(answer), format_table(bill_rows(answer)), "\n".join(answer["notes"])
-    title = f"What edgectl would save on {arguments.meter.name}"
+    title = f"What edgectl would save on {name_of(arguments.meter).name}"
     show(arguments, answer, *paragraphs, page=lambda: savings_page(title, answer))
 
 
 def _from_file(arguments: argparse.Namespace, notes: list[str]) -> Site:
     if given := [name for name in _OF_THE_HOME if getattr(arguments, name) is not None]:
         raise InputError(f"--{given[0].replace('_', '-')} is the site file's to say. Leave out one of the two.")
-    site = read_site(arguments.site)
-    if others := [load.name for load in site.load if not load.takes_tasks]:
-        notes.append(f"{', '.join(others)}: left as metered, since the file cannot tell what was needed when.")
-    tariff, site = replace(site.tariff, series=str(arguments.prices or site.tariff.series)), site.as_wired()
-    for battery in site.battery:
-        if not battery.can:
-            notes.append(f"{battery.name} is only read, so it stays on self-consumption. See `edgectl commission`.")
-        elif "charge" not in battery.can:
-            notes.append(f"{battery.name} cannot be told to charge from the grid. See `edgectl commission`.")
-    return replace(site, tariff=tariff, load=tuple(load for load in site.load if load.takes_tasks))
+    return for_savings(read_site(arguments.site), arguments.prices, notes)
 
 
 def _from_flags(arguments: argparse.Namespace, notes: list[str]) -> Site:
@@ -99,7 +82,7 @@ def _from_flags(arguments: argparse.Namespace, notes: list[str]) -> Site:
     tariff, zone_name = _tariff(arguments, notes), arguments.timezone.key
     currency = arguments.currency or currencies().get(zones().get(zone_name, ("",))[0], "")
     document = {
-        "site": {"timezone": zone_name, "slot_minutes": _SLOT_MINUTES[0]},
+        "site": {"timezone": zone_name, "slot_minutes": SLOT_MINUTES[0]},
         "tariff": tariff | {"currency": currency},
         "battery": [{"name": "battery", "capacity_kwh": capacity_kwh, "charge_kw": power_kw, "discharge_kw": power_kw}],
     }
@@ -131,26 +114,3 @@ def _tariff(arguments: argparse.Namespace, notes: list[str]) -> dict[str, Any]:
         return {"buy": [{"price": arguments.buy}, *map(rate, arguments.rate or ())], "sell": sell}
     buy = {"buy": [{"price": arguments.markup or 0, "market": 1, "tax": arguments.tax or 0}]} if is_market else {}
     return buy | {"sell": sell, "series": str(arguments.prices)}
-
-
-def _on_price_slots(site: Site, notes: list[str]) -> Site:
-    """With slots short enough to keep each price apart, down to a quarter of an hour."""
-    prices = read_feed(site, site.tariff.series, PRICE_COLUMNS)
-    windows = [rule.window for side in SIDES for rule in site.tariff.rules(side)]
-    edges = [minute for window in windows for minute in (window.start_minute, window.end_minute)]
-    minutes = math.gcd(site.site.slot_minutes, *edges, prices.step_s // 60 if prices else 0)
-    if minutes == site.site.slot_minutes:
-        return site
-    if minutes not in _SLOT_MINUTES:
-        minutes = min(site.site.slot_minutes, _SLOT_MINUTES[-1])
-        notes.append(f"Prices that change within {minutes} minutes are averaged.")
-    return replace(site, site=replace(site.site, slot_minutes=minutes))
-
-
-def _fitted(site: Site, meter: Series) -> Site:
-    """The site with the PV that the meter shows. Its batteries start empty, so that no stretch gets free energy."""
-    shown_kw = meter.columns.get("pv_kw", meter.column("export_kw", 0))
-    peak_kw = float(np.nan_to_num(shown_kw).max())
-    pv = (site.pv or (Generator(name="metered PV", peak_kw=peak_kw),)) if peak_kw > 0 else ()
-    batteries = tuple(replace(one, initial_soc=max(one.min_soc, one.reserve_soc)) for one in site.battery)
-    return replace(site, pv=pv, wind=site.wind if "wind_kw" in meter.columns else (), battery=batteries)

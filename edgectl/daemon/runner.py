@@ -18,6 +18,7 @@ from edgectl.daemon.time.bench_clock import BenchClock
 from edgectl.daemon.time.clock import Clock
 from edgectl.interfaces.settings import Settings
 from edgectl.interfaces.upkeep import Upkeep, remove_left_over
+from edgectl.series.series import Series
 from edgectl.site.changes import Document
 from edgectl.site.layers import Layers
 from edgectl.site.reader import BadKey
@@ -60,9 +61,19 @@ class Runner:
 
     @cached_property
     def upkeep(self) -> Upkeep:
+        from edgectl.daemon.upkeep.downloads import RunningDownloads
         from edgectl.daemon.upkeep.running import RunningUpkeep
 
-        return RunningUpkeep(self.present.settings, self.status)
+        downloads = RunningDownloads(self.present.settings, self._clock.now_s, self._take_history)
+        return RunningUpkeep(self.present.settings, self.status, downloads)
+
+    async def _take_history(self, past: Series) -> int:
+        from edgectl.daemon.seeding import save_missing_slowly
+
+        self._need_control()
+        if (slots := await save_missing_slowly(self._assembly.store, past)) and self._daemon:
+            self._daemon.fill_history(past)
+        return slots
 
     def document(self) -> Document:
         return self.revisions.layers.document or {"web": {"listen": self._set_up.listen}}

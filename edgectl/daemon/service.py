@@ -102,7 +102,7 @@ class Daemon:
         if uses_home_assistant(site) and self._controller.forecaster.history.known_s < DAY_S:
             from edgectl.daemon.first_history import FirstHistory
 
-            self._first_history = FirstHistory(site, store, self._fill_history)
+            self._first_history = FirstHistory(site, store, self.fill_history)
 
     def now_s(self) -> float:
         """Between cycles too, and with no jump that is not believed yet."""
@@ -124,7 +124,7 @@ class Daemon:
         self._history_read_s = self._clock.steady_s()
         return History(site.slot_s, slot_s, past)
 
-    def _fill_history(self, past: Series) -> None:
+    def fill_history(self, past: Series) -> None:
         self._controller.forecaster.history.fill(past)
         self.planning.plan_now()
 

@@ -6,12 +6,17 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Protocol
 
+from edgectl.interfaces.downloads import Downloads
+
 MOST_BACKUP_MB = 200  # packed or unpacked
 BEFORE_RESTORE = "before-restore.zip"  # in the state folder: a backup of what the last restore replaced
 _PASSING = "passing-"
 
 
 class Upkeep(Protocol):
+    @property
+    def downloads(self) -> Downloads: ...
+
     async def back_up(self, target: Path) -> dict[str, Any]: ...
 
     async def bundle(self) -> bytes: ...
@@ -22,7 +27,7 @@ class Upkeep(Protocol):
 
 @contextlib.contextmanager
 def passing_file(state_dir: Path) -> Iterator[Path]:
-    """A place for a backup on its way in or out. The service's /tmp may be memory, and is not the machine's."""
+    """A place for a file on its way in or out. The service's /tmp may be memory, and is not the machine's."""
     path = state_dir / f"{_PASSING}{secrets.token_hex(8)}.zip"
     try:
         yield path

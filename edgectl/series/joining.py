@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edgectl.base.clock import HOUR_S, stamp
+from edgectl.base.clock import DAY_S, HOUR_S, Ints, stamp, wall_seconds
 from edgectl.base.errors import InputError
 from edgectl.series import vocabulary as words
 from edgectl.series.questions import Ambiguous, Total, answers_in_force, with_totals
@@ -83,20 +83,21 @@ def _clash(readings: list[Reading]) -> Ambiguous | None:
         shared = [series.cut(start_s, step_s, rows).columns for series in (first, second)]
         for name in (name for name in first.columns if name in second.columns and not _are_parts(one, two, name)):
             both = np.array([columns[name] for columns in shared])
-            both = both[:, ~np.isnan(both).any(axis=0)]
+            both[:, np.isnan(both).any(axis=0)] = 0
             if np.abs(both[0] - both[1]).sum() > 0.05 * np.abs(both).sum() / 2:
-                return _question(one, two, name, both * step_s / HOUR_S, start_s)
+                return _question(one, two, name, both * step_s / HOUR_S, start_s + step_s * np.arange(rows))
     return None
 
 
-def _question(one: Reading, two: Reading, name: str, energy_kwh: Floats, start_s: int) -> Ambiguous:
+def _question(one: Reading, two: Reading, name: str, energy_kwh: Floats, times_s: Ints) -> Ambiguous:
     totals = [
         Total(f"{reading.source.path}: {' + '.join(reading.origins.get(name, {}))}", float(kwh.sum()), "kWh", name)
         for reading, kwh in zip((one, two), energy_kwh, strict=True)
     ]
-    if np.count_nonzero(energy_kwh[0]) < np.count_nonzero(energy_kwh[1]):
+    at_night = energy_kwh[:, wall_seconds(times_s, two.source.zone) % DAY_S < 4 * HOUR_S].sum(axis=1)
+    if at_night[0] < at_night[1]:
         one, two = two, one  # the export is the one that rests at night
-    cause = f"it gives other values of {name} than {one.source.path} does, from {stamp(start_s, two.source.zone)} on"
+    cause = f"it gives other values of {name} than {one.source.path} does, from {stamp(times_s[0], two.source.zone)} on"
     lacking = [other for other in ("export_kw", "pv_kw") if other not in (*one.origins, *two.origins)]
     if name not in words.POWERS or not lacking or not two.origins.get(name) or two.source.hints.columns:
         raise two.source.error(f"{cause}. Leave out one of the two.")

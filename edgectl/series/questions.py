@@ -10,6 +10,8 @@ from edgectl.base.errors import InputError
 
 Choice = tuple[str, ...]  # the values of a flag, which is given once for each
 
+_TOTALS_SAID = 12
+
 
 @dataclass(frozen=True)
 class Hints:
@@ -58,7 +60,7 @@ class Question:
 def total_rows(question: Question) -> list[list[str]]:
     rows = [["column", "total", "read as"]]
     for total in question.totals:
-        amount = "" if total.amount is None else f"{total.amount:,.2f}"
+        amount = "" if total.amount is None else f"{total.amount:.2f}"
         amount = f"{amount} kWh" if total.unit == "kWh" else amount and f"{total.unit} {amount}"
         rows.append([total.header, amount, total.quantity])
     return rows
@@ -71,12 +73,14 @@ class Ambiguous(InputError):
 
 
 def with_totals(error: Ambiguous, totals: list[Total]) -> Ambiguous:
-    """Adds the totals to the question, and as lines of a table to the error's notes."""
+    """Adds the totals to the question, and to the message."""
     error.question.totals = totals
-    rows = total_rows(error.question)
-    left, right = (max(len(row[at]) for row in rows) for at in (0, 1))
-    for header, amount, quantity in rows:
-        error.add_note(f"{header:<{left}}  {amount:>{right}}  {quantity}".rstrip())
+    said = [
+        f"{header!r} {amount}".strip() + (f" as {quantity}" if quantity else "")
+        for header, amount, quantity in total_rows(error.question)[1 : 1 + _TOTALS_SAID]
+    ]
+    more = f" and {len(totals) - len(said)} more" if len(totals) > len(said) else ""
+    error.args = (f"{error} The columns and their totals: {'; '.join(said)}{more}.",) if said else error.args
     return error
 
 

@@ -112,3 +112,17 @@ def test_a_gap_in_the_tariffs_file_is_laid_at_its_door(run, tmp_path):
 
 def test_a_day_long_before_the_file_is_refused(run):
     assert "at most 0 whole days" in run(f"{SIZE} --from 0001-01-01", import_kw=ONES, status=2)
+
+
+@pytest.mark.parametrize(
+    ("command", "key"),
+    [(SEED, "columns"), (SAVINGS, "cost_today"), (BACKTEST, "controllers"), (f"{BACKTEST} --one-home", "controllers")],
+)
+def test_several_files_give_what_their_joined_file_does(run, tmp_path, command, key):
+    flows = {"import_kw": 1.0 * (CLOCK < 10), "export_kw": 2.0 * (CLOCK == 12)}
+    whole = run(command, FLAT + "sell = 0.1\n" + PV, **flows)
+    header, *rows = (line.split(",") for line in (tmp_path / "m.csv").read_text().splitlines())
+    for name, part, column in (("a", rows[:110], 1), ("b", rows[110:], 1), ("c", rows, 2)):
+        (tmp_path / f"{name}.csv").write_text("\n".join(f"{row[0]},{row[column]}" for row in [header, *part]))
+    apart = run(command.replace("m.csv", "c.csv b.csv a.csv"), FLAT + "sell = 0.1\n" + PV, **flows)
+    assert apart[key] == whole[key] if key != "controllers" else cost_per_day(apart) == cost_per_day(whole)

@@ -12,13 +12,15 @@ from edgectl.daemon import recent_log
 from edgectl.daemon.upkeep.archive import write_backup
 from edgectl.daemon.upkeep.bundle import bundle
 from edgectl.daemon.upkeep.restore import MOST_MB, MOST_S, restore
+from edgectl.interfaces.downloads import Downloads
 from edgectl.interfaces.settings import Settings
 
 
 class RunningUpkeep:
     """It is the `Upkeep` of the page and of the settings' socket."""
 
-    def __init__(self, settings: Settings, status: Callable[[], dict[str, Any]]) -> None:
+    def __init__(self, settings: Settings, status: Callable[[], dict[str, Any]], downloads: Downloads) -> None:
+        self.downloads = downloads
         self._settings, self._status, self._state_dir = settings, status, settings.state_dir
         self._busy = asyncio.Lock()
 

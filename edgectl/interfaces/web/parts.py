@@ -20,6 +20,7 @@ MOST_BODY_BYTES = 4096
 # A path's first word beside /api, and the module whose `routes(context)` serves it. It is imported on first use.
 PARTS: dict[str, str] = {
     "manual": "edgectl.interfaces.web.manual",
+    "downloads": "edgectl.interfaces.web.downloads",
     "settings": "edgectl.interfaces.web.settings",
     "setup": "edgectl.interfaces.web.setup",
     "upkeep": "edgectl.interfaces.web.upkeep",

@@ -9,7 +9,7 @@ import numpy as np
 from edgectl.base.clock import DAY_S, HOUR_S, Ints
 from edgectl.series import vocabulary as words
 from edgectl.series.series import Floats
-from edgectl.series.sheet.amounts import KWH, is_total, known_in_order, usual_step_s
+from edgectl.series.sheet.amounts import KWH, NIGHT_HOURS, is_night, is_total, known_in_order, usual_step_s
 from edgectl.series.sheet.tracks import Track
 from edgectl.series.source import Source
 from edgectl.series.vocabulary import POWERS
@@ -20,7 +20,7 @@ _MOST_COMPARED = 30
 
 @dataclass(frozen=True)
 class Curve:
-    """Energy so far, over time."""
+    """Energy so far, over the time of the wall clock."""
 
     times_s: Ints
     kwh: Floats
@@ -59,6 +59,7 @@ def curve_of(*tracks: Track) -> Curve:
     times_s, values = known_in_order(track)
     if not len(times_s):
         times_s, values = track.times_s[:1], np.zeros(1)
+    times_s = times_s + track.ahead_s
     kind, step_s, values = kind_of(track), usual_step_s(times_s), values * (track.unit or KWH).factor
     if kind == "total":
         rises = np.where(values[:-1] == 0, 0, np.diff(values).clip(0)) if values[0] == 0 else np.diff(values).clip(0)
@@ -72,16 +73,14 @@ def curve_of(*tracks: Track) -> Curve:
 
 
 def night_share(track: Track) -> float:
-    """The mean power from 23:00 to 04:00, as a share of the mean of its size. NaN if the rows do not tell."""
+    """The mean power at night, as a share of the mean of its size. NaN if the rows do not tell."""
     curve = curve_of(track)
     if curve.step_s > HOUR_S or np.ptp(curve.times_s) < DAY_S - 2 * HOUR_S:
         return np.nan
-    hours = (curve.times_s[:-1] - track.times_s[0] + track.hours[0] * HOUR_S) % DAY_S / HOUR_S
-    rises, is_dark = np.diff(curve.kwh), (hours >= 23) | (hours < 4)
-    seconds = np.diff(curve.times_s)
-    if not rises.any():
+    if not (rises := np.diff(curve.kwh)).any():
         return np.nan
-    return float(rises[is_dark & (seconds <= HOUR_S)].sum() / np.abs(rises).sum() * 24 / 5)
+    is_dark = is_night(curve.times_s[:-1]) & (np.diff(curve.times_s) <= HOUR_S)
+    return float(rises[is_dark].sum() / np.abs(rises).sum() * 24 / NIGHT_HOURS)
 
 
 def one_quantity(source: Source, tracks: list[Track]) -> list[Track]:

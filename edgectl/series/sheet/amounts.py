@@ -7,7 +7,7 @@ import numpy as np
 
 from edgectl.base.clock import DAY_S, HOUR_S, Ints
 from edgectl.series import vocabulary as words
-from edgectl.series.series import Floats
+from edgectl.series.series import Flags, Floats
 from edgectl.series.sheet.tracks import Track
 from edgectl.series.source import Column, Kind, Source
 from edgectl.series.vocabulary import POWERS, PRICES, Unit
@@ -15,6 +15,7 @@ from edgectl.series.vocabulary import POWERS, PRICES, Unit
 Verdict = Literal["yes", "no", "unclear"]
 
 KWH, _WH = Unit("kWh", "energy", 1.0), Unit("Wh", "energy", 1e-3)
+NIGHT_HOURS = 5
 _FEWEST_FOR_A_TREND = 24
 _LARGEST_HOME_KW = 30
 _USUAL_MEAN_KW = (0.02, 15)  # narrower than the step from Wh to kWh
@@ -34,6 +35,11 @@ def known_in_order(track: Track) -> tuple[Ints, Floats]:
 def usual_step_s(times_s: Ints) -> float:
     spacing_s = np.diff(times_s[:100_000])
     return float(np.median(spacing_s[spacing_s > 0])) if spacing_s.any() else HOUR_S
+
+
+def is_night(wall_s: Ints) -> Flags:
+    """From 23:00 to 04:00."""
+    return (wall_s + HOUR_S) % DAY_S < NIGHT_HOURS * HOUR_S
 
 
 def is_total(track: Track) -> Verdict:
@@ -162,7 +168,7 @@ def _with_dark_hours(source: Source, track: Track, column: Column) -> Column:
         return column
     if not (empty := np.isnan(column.values)).any() or empty.all():
         return column
-    is_dark = (track.hours < 4) | (track.hours >= 23)
+    is_dark = is_night(track.times_s + track.ahead_s)
     if track.table.vendor.empty_is_zero or (empty.mean() > _MOSTLY_EMPTY and is_dark.any() and empty[is_dark].all()):
         source.note(f"empty cells of {track.origin} are read as zero")
         return replace(column, values=np.where(empty, 0, column.values))

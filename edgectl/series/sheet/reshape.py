@@ -16,7 +16,8 @@ _MOST_LABELS = 6
 
 def with_date_column(source: Source, text: bytes) -> tuple[bytes, list[str]]:
     """The table with a time in each row, and the titles that this took from it. Most tables stay as they are."""
-    for number, line in enumerate(first_lines(text)[:60]):
+    lines = first_lines(text)
+    for number, line in enumerate(lines[:60]):
         separator = max(SEPARATORS, key=lambda mark: line.count(mark.encode()))
         row = cells_of(line, separator)
         folded = [words.fold(cell) for cell in row[:12]]
@@ -29,11 +30,11 @@ def with_date_column(source: Source, text: bytes) -> tuple[bytes, list[str]]:
                 ]
         elif labels is not None and number:
             continue
-        elif len(folded) > 3 and (parts := _date_parts(folded)) and not find_header(text):
+        elif len(folded) > 3 and (parts := _date_parts(folded)):
+            if any(map(_is_date, cells_of(b"".join(lines[number + 1 : number + 2]), separator)[:12])):
+                break
             rows = _rows(source, text, number, separator)
-            return b"".join(above + b"\n" for above in first_lines(text)[:number]) + _text(
-                _dated(rows, parts), separator
-            ), []
+            return b"".join(above + b"\n" for above in lines[:number]) + _text(_dated(rows, parts), separator), []
     return text, []
 
 

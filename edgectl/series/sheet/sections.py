@@ -64,7 +64,7 @@ def read_sheets(source: Source, text: bytes, more_titles: Row) -> list[Sheet]:
 
 def _side_by_side(sheet: Sheet, column: int) -> list[Sheet]:
     """A sheet for each time that the header of the dates comes. Empty if it comes once."""
-    starts = [at for at, header in enumerate(sheet.headers) if header == sheet.headers[column] and at >= column]
+    starts = [at for at, header in enumerate(sheet.headers) if header == sheet.headers[column]]
     if len(starts) < 2 or not sheet.headers[column] or min(np.diff(starts)) < 2 or not len(sheet.cells):
         return []
     sheets = []

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from edgectl.base.clock import DAY_S, Ints, offset_s
+from edgectl.base.clock import Ints, offset_s
 from edgectl.series import vocabulary as words
 from edgectl.series.series import Flags, Floats
 from edgectl.series.sheet.cells import Cells
@@ -78,10 +78,9 @@ class Track:
         return self.table.timing.of(self.where)
 
     @property
-    def hours(self) -> Floats:
-        """The hour of the day of each value, within an hour."""
-        ahead_s = 0 if self.table.timing.is_wall else offset_s(int(self.times_s[0]), self.table.source.zone)
-        return (self.times_s + ahead_s) % DAY_S / 3600
+    def ahead_s(self) -> int:
+        """What turns its times into those of the wall clock, within an hour."""
+        return 0 if self.table.timing.is_wall else offset_s(int(self.times_s[0]), self.table.source.zone)
 
     @property
     def says_total(self) -> bool:

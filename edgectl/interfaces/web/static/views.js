@@ -12,4 +12,6 @@ export const VIEWS = {
   setup: {},
 
   account: {},
+
+  files: {},
 };

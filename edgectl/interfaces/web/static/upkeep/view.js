@@ -49,12 +49,15 @@ export async function mount(node, app) {
   const backup = downloadCard("backup", { class: "primary" }, notice(t("upkeep.backup.secrets")));
   const [restore, notify] = [restoreCard(() => (app.changed(), open())), notifyCard()];
   const back = html("a", { href: "#setup" }, `‹ ${t("upkeep.restore.to_setup")}`);
-  node.append(back, backup, restore.node, notify.node, downloadCard("bundle"));
+  const toFiles = html("p", {}, html("a", { href: "#files" }, t("files.open")));
+  const files = card("meter-data", t("files.title"), html("p", {}, t("files.text")), toFiles);
+  node.append(back, backup, restore.node, notify.node, downloadCard("bundle"), files);
 
   async function open() {
     const isBlank = Boolean(app.status.page.needs_setup);
     node.classList.toggle("slim", isBlank);
     [back.hidden, backup.hidden, notify.node.hidden] = [!isBlank, isBlank, isBlank];
+    files.hidden = isBlank;
     const known = await get("upkeep");
     restore.show(known, isBlank);
     notify.show(known);
