@@ -55,6 +55,8 @@ def seed_from(site: Site, trace: Series, now_slot_s: int) -> Seed:
     latest = max(-((trace.end_s - now_slot_s) // _WEEK_S), 0)
     weeks = next((weeks for weeks in years if known_days(weeks) >= _ENOUGH_DAYS), None)
     weeks = max((0, latest), key=known_days) if weeks is None else weeks
+    if latest and not known_days(weeks):  # a file of a few days, which that would move past now
+        weeks = latest - 1
     series = as_household(site, moved(weeks))
     if is_metered(trace):
         series = without_tasks(site, series if "pv_kw" in trace.columns else _with_own_use(series))[0]
