@@ -135,6 +135,13 @@ LAYOUTS = {
         "Meter Number,Date,Start Time,Consumption,Generation,Net",
         "1,{a:%D,%I:%M %p},{i},{e},{net}",
     ),
+    "a meter's solar": ("ie", 60, "NMI,Date,Consumption (kWh),Solar (kWh)", "41,{a:%F %R},{i},{e}"),
+    "the direction in rows": (
+        "ie",
+        15,
+        "Usage Type,Amount Used,From",
+        "Consumption,{i},{a:%F %R}\nFeed In,{e},{a:%F %R}",
+    ),
     "load and generation": ("lp", 60, "Date,Consumption (kWh),Generation (kWh)", "{a:%F %R},{l},{p}"),
     "gas in rows": ("i", 60, "Datum,Verbruik,Eenheid", "{a:%F %R},{i},kWh\n{a:%F %R},0.5,m3"),
     "registers in turn": (

@@ -97,6 +97,13 @@ def test_an_unknown_column_is_left_out_only_when_told(read):
     assert_holds(read(UNKNOWN, columns=(("ignore", "Zwerk"),)), Home().kw("i"))
 
 
+def test_rows_of_an_unknown_register_are_asked_about(read):
+    text = Home().table("Date,Fluss,Value (kWh)", "{a:%F %R},Zwerk,{e}\n{a:%F %R},Import,{i}")
+    for content in (text, text.replace("Import", "Werk")):
+        with pytest.raises(Ambiguous, match="--column export_kw=Zwerk"):
+            read(content)
+
+
 @pytest.mark.parametrize(("typed", "code"), [("9\n1\n", 0), ("\n", 2)])
 def test_at_a_terminal_the_question_is_asked(tmp_path, typed, code):
     (tmp_path / "file").write_text(UNKNOWN)

@@ -120,7 +120,10 @@ def _unit_by_size(source: Source, tracks: list[Track], totals: set[Track]) -> Un
             means_kw.append(rises[rises > 0].sum() * HOUR_S / max(np.ptp(times_s), 1) if len(rises) else 0)
         elif len(values):
             is_metered = (
-                table.is_meter or words.says("tariff_band", track.said) or words.has("energy|energie", track.said)
+                table.is_meter
+                or track.rows is not None
+                or words.says("tariff_band", track.said)
+                or words.has("energy|energie", track.said)
             )
             is_energy = step_s == HOUR_S or (not words.says("power", track.said) and (is_metered or step_s > HOUR_S))
             if (

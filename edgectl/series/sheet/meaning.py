@@ -150,7 +150,10 @@ def _name_by_context(source: Source, tracks: list[Track]) -> None:
         for track in own:
             track.name = name
 
-    is_meter = any(track.table.is_meter for track in tracks)
+    is_meter = any(track.table.is_meter or words.says("numbered_tariff", track.said) for track in tracks)
+    if is_meter and not named("import_kw", "export_kw") and _flows_while(named("consumption"), named("pv_kw")) is False:
+        source.note(f"{named('pv_kw')[0].origin} is read as export, as the consumption stops beside it", warn=True)
+        rename(named("pv_kw"), "export_kw")
     if generation := named("generation"):
         rename(generation, _name_of_generation(source, tracks, generation, is_meter=is_meter))
     if consumption := named("consumption"):

@@ -106,5 +106,8 @@ def _decimal_mark(source: Source, cells: Cells, column: int, name: str, unit: st
     mark, row = next(iter(seen.items()))
     if mark == "." and cells.data[cells.edges[row, max(column, 1)]] == ord(","):
         return mark  # where commas part the cells, points do not part thousands
+    sample, is_decimal = cells.sample(), re.compile(rf"-?0{re.escape(mark)}\d+").fullmatch
+    if any(any(map(is_decimal, sample.labels(at)[0])) for at in range(min(cells.edges.shape[1] - 1, 200))):
+        return mark  # another column leaves no doubt
     cause = f"in {name}, {cells.text(row, column)!r} may have a decimal mark or a thousands mark"
     raise source.ask(cause, "--decimal", _MARKS, cells.lines[row])

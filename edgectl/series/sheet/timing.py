@@ -124,9 +124,12 @@ def _of_whole_days(source: Source, timing: Timing, clock: Stamps) -> Timing:
 def _numbered_s(source: Source, sheet: Sheet, column: int, days_s: Ints, zone: ZoneInfo) -> tuple[Ints, Ints] | None:
     """The wall times and lengths of rows that are numbered within their day. None if the column is no such count."""
     sample = sheet.cells.sample().labels(column)[0]
-    if not all(re.fullmatch(r"\d{1,3}(\.0+)?|\d\d? ?[-\u2013] ?\d\d?", label) for label in sample) or len(sample) < 2:
+    if (
+        not all(re.fullmatch(r"\d{1,3}([.,]0+)?|[\d.,]+[eE]\+?0\d?|\d\d? ?[-\u2013] ?\d\d?", label) for label in sample)
+        or len(sample) < 2
+    ):
         return None
-    if is_range := not re.fullmatch(r"[\d.]+", sample[0]):  # such as 00-01
+    if is_range := bool(re.search(r"[-\u2013]", sample[0])):  # such as 00-01
         labels, codes = sheet.cells.labels(column)
         numbers = np.array([int(found[0]) if (found := re.match(r"\d\d?", one)) else np.nan for one in labels])[codes]
     else:

@@ -261,7 +261,7 @@ def _registers(table: Table, texts: list[int], value: Track) -> list[tuple[str, 
             names -= {*PRICES, "grid", *(() if len(labels) > 1 else ("pv_kw", "load_kw"))}
         if names - ({"consumption"} if value.name else set()) or (is_named and table.is_state_log):
             keys.append(key)
-        elif len(labels) > 1 and (is_named or all(words.says("tariff_band", label) for label in folded)):
+        elif len(labels) > 1:  # it names registers if it parts the rows of one time
             bands.append(key)
     for key in bands:
         if _repeats(table.timing.times_s, keys) > 1.2 * _repeats(table.timing.times_s, [*keys, key]):
