@@ -90,7 +90,7 @@ class RunningDownloads:
 
 def _give_way() -> BufferingHandler:
     """Lowers this fork's priority, and keeps its warnings out of the daemon's log."""
-    os.nice(19)
+    os.nice(10)
     logging.getLogger().handlers = [kept := BufferingHandler(10**6)]
     kept.setLevel(logging.WARNING)
     return kept
