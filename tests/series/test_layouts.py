@@ -104,6 +104,11 @@ def test_rows_of_an_unknown_register_are_asked_about(read):
             read(content)
 
 
+def test_a_register_with_one_row_has_the_files_step(read):
+    text = Home().table("Date,Register,Value (kWh)", "{a:%F %R},Import day,{i}")
+    assert_holds(read(text.replace("Import day", "Import night", 1)), Home().kw("i"))
+
+
 @pytest.mark.parametrize(("typed", "code"), [("9\n1\n", 0), ("\n", 2)])
 def test_at_a_terminal_the_question_is_asked(tmp_path, typed, code):
     (tmp_path / "file").write_text(UNKNOWN)

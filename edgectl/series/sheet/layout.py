@@ -47,9 +47,9 @@ def find_header(text: bytes) -> Header | None:
             rest = (cells_of(below, separator) for below in lines[number + 1 :] if not below.startswith(b"#"))
             below = list(islice(filter(any, rest), _ROWS_TRIED))
             for column, cell in enumerate(row):
-                if column >= 12 and cell.lower() not in ("time", "date", "datum"):
+                named = column < 400 and len(cell) < 60 and words.says("time", words.fold(cell))
+                if column >= 12 and not named and cell.lower() not in ("time", "date", "datum"):
                     continue
-                named = len(cell) < 60 and words.says("time", words.fold(cell))
                 dated = [column < len(cells) and _is_date(cells[column], named) for cells in below]
                 # The first row may hold units. Where it does not, it is more likely the header itself.
                 dated_rows = [*dated[1:], False].index(False) + (1 if any(dated[:1]) else 0)

@@ -16,6 +16,9 @@ _ROWS_OF_A_NEW_STEP = 12  # fewer wide spacings in a row are a meter's gaps
 
 def on_grid(source: Source, blocks: list[Block]) -> Series:
     """Builds a series at the finest step. Longer rows are held, missing ones are NaN, and repeats are dropped."""
+    if any(len(block.times_s) == 1 for block in blocks):  # a register with one row has the step of the others
+        spacing_s = np.diff(np.unique(np.concatenate([block.times_s for block in blocks])))
+        source.lone_step_s = int(np.median(spacing_s)) if len(spacing_s) > 1 else source.lone_step_s
     blocks = [even for block in blocks if len(block.times_s) for even in _intervals(source, block)]
     if not blocks:
         raise source.error("it holds no values. Download it again, for a period that has some.")
