@@ -80,3 +80,7 @@ def test_links_lead_somewhere_and_every_page_is_in_the_readme():
 
 def test_toml_in_the_manual_is_valid():
     assert all(tomllib.loads(text) for page in PAGES for text in blocks(page, "toml"))
+
+
+def test_the_manual_stays_short():
+    assert sum(len(page.read_text().split()) for page in PAGES) <= 36_900

@@ -3,7 +3,7 @@
 from typing import Any
 
 from edgectl.report.chart import bars
-from edgectl.report.page import figures, page, table
+from edgectl.report.page import figures, page, section, table
 from edgectl.studies.numbers import count_days
 from edgectl.studies.savings import YEAR_DAYS
 
@@ -52,12 +52,13 @@ def _shown(answer: dict[str, Any]) -> dict[str, str]:
 
 def savings_page(title: str, answer: dict[str, Any]) -> str:
     months, currency, shown = answer["months"], answer["currency"], _shown(answer)
-    cards = [(f"Bill, {label}", f"{answer[key]:.2f} {currency}") for key, label in shown.items()]
     bills = {label: [month[key] for month in months] for key, label in shown.items()}
     rows = [[one["month"], str(one["days"]), *(f"{one[key]:.2f}" for key in shown)] for one in months]
     parts = [
-        figures([("A year, beyond a timer", _money(answer, answer["added_per_year"])), *cards]),
+        figures([("A year, beyond a timer", _money(answer, answer["added_per_year"]))]),
+        table(heading(answer).removesuffix("."), bill_rows(answer)),
         bars("Bills by month", currency or "money", "", [one["month"] for one in months], bills),
         table("By month", [["month", "days", *shown.values()], *rows]),
+        section("Notes", " ".join(answer["notes"])),
     ]
-    return page(title, " ".join([verdict(answer), heading(answer), *answer["notes"]]), parts)
+    return page(title, verdict(answer), parts)
