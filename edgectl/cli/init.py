@@ -11,10 +11,11 @@ from pathlib import Path
 
 import msgspec
 
-from edgectl.base.errors import InputError
+from edgectl.base.errors import InputError, RunError
 from edgectl.cli import check
 from edgectl.cli.interview import interview, with_secret_files, write_secret
-from edgectl.cli.interview.asking import ask
+from edgectl.cli.interview.asking import ask, confirm, say
+from edgectl.cli.interview.asking import text as wording
 from edgectl.cli.output import add_output
 from edgectl.profiles.reader import built_in, read_profile
 from edgectl.profiles.schema import RoleName
@@ -68,18 +69,19 @@ def run(arguments: argparse.Namespace) -> None:
     facts.meter = arguments.meter and starter.device(arguments.meter)
     facts.loads = list(map(starter.load, arguments.load))
     secret_files: dict[Path, str] = {}
+    document: Table = {}
     if sys.stdin.isatty() and facts == Facts(name=facts.name, timezone=facts.timezone, currency=facts.currency):
         document, secret_files = with_secret_files(interview(facts.name, facts.timezone, facts.currency), path)
-        text = starter.as_text(document)
+        toml = starter.as_text(document)
     else:
         if facts.buy is None or not (facts.meter or facts.inverter):
             _ask_the_rest(facts)
-        text = starter.compose(facts)
+        toml = starter.compose(facts)
     try:
         for secret_file, secret in secret_files.items():
             write_secret(secret_file, secret)
         with path.open("x", encoding="utf-8") as file:
-            file.write(text)
+            file.write(toml)
     except OSError as error:
         raise InputError(
             f"{error.filename or path}: cannot write it ({error.strerror}). Choose another place."
@@ -89,6 +91,23 @@ def run(arguments: argparse.Namespace) -> None:
         print(f"It is in {path}. See what it would do with: edgectl run {path} --dry-run")
         for secret_file in secret_files:
             print(f"It names {secret_file}, which holds a token or a password.")
+        if "control" in document:
+            print("It starts in a dry run. Go live on its page, or remove dry_run from the file.")
+        if "battery" in document:
+            _offer_battery_test(path, [battery["name"] for battery in document["battery"]])
+
+
+def _offer_battery_test(path: Path, names: list[str]) -> None:
+    from edgectl.cli import commission
+    from edgectl.daemon.commission import SETTLE_S
+
+    say(wording("battery.intro"))
+    if confirm(f"{wording('battery.title')} now?", "no"):
+        asked = {"site": path, "only": names, "settle_seconds": SETTLE_S, "state_dir": None, "json": False}
+        try:
+            commission.run(argparse.Namespace(**asked))
+        except (InputError, RunError) as error:
+            say(f"  {error}", f"  The site file stays. To try again: edgectl commission {path}")
 
 
 def _checked(table: Table, role: RoleName) -> Table:

@@ -19,10 +19,29 @@ HOUSE = {
 }
 ANSWERS = [
     *("", "", "", "Nowhere", "Kassel", "35", ""),  # the place
-    *("y", "1", "", "", "", "n", "8", "4", "", "", "", "10", "5 kW", "5", "", "8", ""),  # the inverter that it finds
+    *(
+        "y",
+        "",
+        "1",
+        "",
+        "",
+        "",
+        "n",
+        "8",
+        "4",
+        "",
+        "",
+        "",
+        "10",
+        "5 kW",
+        "5",
+        "",
+        "8",
+        "",
+    ),  # the inverter it finds
     *("1", "20", "", "8", ""),  # the market price
     *("1", "kebap", "keba", "192.168.77.9", "y", "3", "12", "", ""),  # a wallbox that does not answer
-    "",  # the dashboard
+    *("", "", ""),  # the dashboard, a dry run, and no test of the battery
 ]
 
 
@@ -54,6 +73,7 @@ def test_it_asks_for_a_place_a_market_tariff_a_car_and_the_dashboard(tmp_path, p
     assert site.grid.device == site.battery[0].device == site.pv[0].device and site.pv[0].bearing_deg == 225
     assert (site.load[0].device.profile, site.load[0].power_kw, site.web.listen) == ("keba", 11, "0.0.0.0:8080")
     assert (site.inverter[0].limit_kw, list(site.inverter[0].pv)) == (8, ["roof"])
+    assert site.control.dry_run
     token = tmp_path / site.web.token_file
     assert str(token) in done.stdout and token.read_text().strip() not in done.stdout + done.stderr
     assert not token.stat().st_mode & stat.S_IRWXO

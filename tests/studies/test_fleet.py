@@ -59,7 +59,7 @@ def test_a_fleet_is_the_sum_of_its_homes_wherever_it_runs(backtest, dask_schedul
     assert backtest("site.toml", "--trace", *TRACES, "--json", "--scheduler", dask_scheduler) == answer
     alone = {name[:-4]: backtest("site.toml", "--trace", name, "--json") for name in TRACES}
     assert answer["homes"] == {name: {"controllers": one["controllers"]} for name, one in alone.items()}
-    assert list(alone["a"]) == ["days", "baseline", "controllers"]
+    assert list(alone["a"]) == ["days", "baseline", "controllers", "live_prices"]
     assert backtest("site.toml", "--trace", "a.csv", "--json", "--scheduler", dask_scheduler) == alone["a"]
     for name, total in answer["controllers"].items():
         assert total.keys() == alone["c"]["controllers"][name].keys()

@@ -29,6 +29,8 @@ def interview(name: str, timezone: str, currency: str) -> Table:
     document["site"] = {"name": name} | document["site"]
     if confirm("Serve the dashboard to the home network?"):
         document["web"] = {"listen": "0.0.0.0:8080", "token_file": {"secret": secrets.token_hex(16)}}
+    if confirm("Start in a dry run, which shows what it would do and save, and tells no device anything?"):
+        document["control"] = {"dry_run": True}
     return document
 
 

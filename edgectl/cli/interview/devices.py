@@ -64,8 +64,29 @@ class Home:
             state = asyncio.run(_until_done("search", in_use=[]))
             self._found = state.get("found", [])
             say(state.get("fault") or f"Searched {', '.join(state['networks'] + state['serial_ports']) or 'nothing'}.")
+        if confirm(f"{text('home_assistant.title')}? {text('home_assistant.detail')}", "no"):
+            self._take_layout()
         while self._ask_device(_SOURCES, may_skip=self.has("meter")):
             pass
+
+    def _take_layout(self) -> None:
+        from edgectl.setup.layout import answers_from
+
+        self.need_link("home_assistant")
+        try:
+            with with_secrets(compose(self.place, self.parts)) as document:
+                parts = asyncio.run(answers_from(document["home_assistant"], self.catalogue))["parts"]
+        except (InputError, RunError) as error:
+            say(f"  {error}")
+            self.parts = [part for part in self.parts if part.form != "home_assistant"]
+            return
+        if not parts:
+            say(text("home_assistant.nothing"))
+        for part in parts:
+            title = text(f"part.{part['form']}")
+            if confirm(f"{title}: use {part['device'].get('entity') or part['name'] or 'it'}?"):
+                device = {"profile": "home-assistant", "answers": part["device"], "inverted": part["inverted"]}
+                self._try_device(device | {"given": part["answers"]}, [part["form"]])
 
     def ask_loads(self) -> None:
         kinds = {form: f"{text(f'part.{form}')}: {text(f'loads.{form}').lower()}" for form in _LOADS}
@@ -94,11 +115,14 @@ class Home:
         )
         if not (device := ask("Device, by its number or its profile (? lists them)", chosen, "" if may_skip else None)):
             return False
+        self._try_device(device, [form for form in forms if form in device["parts"]])
+        return True
+
+    def _try_device(self, device: Table, forms: list[str]) -> None:
         try:
-            self._add_device(device, [form for form in forms if form in device["parts"]])
+            self._add_device(device, forms)
         except (InputError, RunError) as error:
             say(f"  {error}")
-        return True
 
     def _add_device(self, device: Table, forms: list[str]) -> None:
         profile = device["profile"]
@@ -107,6 +131,7 @@ class Home:
         self.need_link(link_of(profile))
         form = device_form(profile, forms)
         table = device_table(profile, device.get("answers", {}) | fill_in(form, skip=tuple(device.get("answers", ()))))
+        table |= {"invert": True} if device.get("inverted") else {}
         readings = self._show_readings(table, forms)
         if not readings and not confirm("Add it anyway?", "no"):
             return
@@ -115,18 +140,20 @@ class Home:
             is_there = ROLE_OF[name] in readings or not readings
             is_free = name != "meter" or not self.has("meter")
             if is_there and is_free and (len(forms) == 1 or confirm(f"Use it as: {text(f'part.{name}')}?")):
-                parts.append(self._ask_part(name, table, has_reading=bool(readings), has_pv="pv" in forms))
+                parts.append(
+                    self._ask_part(name, table, device.get("given"), has_reading=bool(readings), has_pv="pv" in forms)
+                )
         if self.add(*parts) and device in self._found and forms[0] in _SOURCES:
             self._found.remove(device)
 
-    def _ask_part(self, form: str, table: Table, *, has_reading: bool, has_pv: bool) -> Filled:
+    def _ask_part(self, form: str, table: Table, given: Table | None, *, has_reading: bool, has_pv: bool) -> Filled:
         if form in _SOURCES and has_reading and confirm(f"{text('device.invert')}?", "no"):
-            table = table | {"invert": True}
+            table = table | {"invert": not table.get("invert")}
         count = sum(part.form == form for part in self.parts)
         name = text(f"name.{form}").lower() + (f" {count + 1}" if count else "")
         skip: tuple[str, ...] = ("on_phases",) if self.parts[0].answers["phase_count"] == "1" else ()
         skip += () if has_pv else ("inverter_kw",)
-        return Filled(form=form, name=name, device=table, answers=fill_in(self.catalogue.form(form), skip=skip))
+        return Filled(form=form, name=name, device=table, answers=fill_in(self.catalogue.form(form), given, skip))
 
     def _show_readings(self, table: Table, forms: list[str]) -> Table:
         links = {name: x for name, x in compose(self.place, self.parts).items() if name in Job.LINKS}
