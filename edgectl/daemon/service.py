@@ -178,9 +178,9 @@ class Daemon:
 
     async def turn(self) -> float:
         """Runs a cycle, and gives the steady time of the next."""
-        if (first_s := self._first_cycle_s) is not None:
-            self._first_cycle_s = None
-            return first_s
+        if (first_s := self._first_cycle_s) is not None and self._clock.steady_s() < first_s - 1e-3:
+            return first_s  # also when it is woken, as by the slot job at the start
+        self._first_cycle_s = None
         steady_s, period_s = self._clock.steady_s(), self.site.control.period_seconds
         moment = self._timekeeper.tell(self._clock.now_s(), steady_s)
         now_s, hold_s = moment.now_s, await self._cycle(moment, steady_s)

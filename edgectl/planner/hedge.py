@@ -33,6 +33,7 @@ def hedged(problem: Problem, plan: Plan) -> Plan:
     tie = _TIE * np.abs(trade.buying)
     prices = np.array([trade.buying + tie, trade.covering + tie, trade.storing - tie, trade.selling - tie]).T
     aims_kwh = np.array([_level_kwh(levels_kwh, *slot) for slot in zip(values, prices, strict=True)])
+    aims_kwh[:, 3] = aims_kwh[:, 2:].max(axis=1)  # below zero, selling and storing may both pay: it stores
     power_kw, stored_kwh = _follow(problem, storage, trade, aims_kwh, net_kw)
     curtailed_kw = _curtailed_kw(problem, net_kw + power_kw, power_kw)
     schedule = replace(plan.schedule, battery_kw={storage.name: power_kw}, curtailed_kw=curtailed_kw)

@@ -234,3 +234,12 @@ def test_wind_cooling_two_batteries_and_an_outside_forecast_work_over_the_wire(t
     assert sum(record.load_kw["pump"]) / 2 == approx(2, abs=0.03)
     assert record.discomfort_kh < 1 and record.load_kw["room"].any()
     assert (record.battery_kw["steady"] > 0.95).sum() >= 4
+
+
+def test_the_first_cycle_waits_for_the_first_messages(mosquitto):
+    with bench_for(small_home(), broker="mosquitto") as bench:
+        bench.start_daemon()
+        bench.run_until(bench.now_s + 0.25)
+        assert "plan for" not in bench.daemon_log()
+        bench.run_until(bench.now_s + 60)
+        assert "plan for" in bench.daemon_log()

@@ -109,3 +109,10 @@ def test_with_a_certain_future_it_costs_what_the_linear_program_does():
             dearer.append(cost(plan) - cost(solve(problem)))
     assert len(dearer) >= 50
     assert np.median(dearer) < 0.01 and max(dearer) < 0.1  # of a gain of about 2
+
+
+def test_it_stores_under_a_negative_price_although_tomorrow_s_is_the_same():
+    battery = replace(IDEAL, charge_efficiency=0.95, discharge_efficiency=0.95, soc=0.5, noise_kw=np.zeros((1, 2)))
+    problem = home(battery, 0, [0.3, 0.3], -0.1, [2, 6], export="surplus")
+    plan = solve(replace(problem, curtailable_kw=0 * problem.buy))
+    assert plan.first_band_kw and plan.schedule.battery_kw["battery"][0, 0] == approx(2)
