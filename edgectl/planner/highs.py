@@ -128,11 +128,11 @@ class Solver:
         self._lp.changeColsBounds(len(columns), columns.astype(np.int32), self.lower[columns], self.upper[columns])
 
     def branch_and_bound(
-        self, whole: Ints, first: Ints, second: Ints, start: Solution | None, tolerance: float
+        self, whole: Ints, first: Ints, second: Ints, start: Solution | None, tolerance: float, is_lean: bool
     ) -> tuple[Floats | None, float]:
         """The best values found, and a lower bound. Of each `first` and `second` column only one may be used."""
         highs = new_highs(
-            **_LEAN_BRANCHING,
+            **(_LEAN_BRANCHING if is_lean else {}),
             mip_rel_gap=0.0,
             mip_abs_gap=tolerance * self._scale,
             mip_max_nodes=_MAX_NODES,

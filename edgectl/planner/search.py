@@ -20,6 +20,8 @@ _BRANCHING_ROUNDS = 3
 
 
 class Search:
+    _is_lean = True  # branch and bound leaves out most of its own heuristics
+
     def __init__(self, model: Model, solver: Solver, relaxed: Solution, tolerance: Callable[[Solution], float]) -> None:
         self._choices, self._solver, self._tolerance = model.choices, solver, tolerance
         self._first = _joined([pair.first for pair in model.exclusions])
@@ -145,7 +147,9 @@ class Search:
         pairs = self._suspect.copy()
         first, second = np.unique(np.stack([self._first[pairs], self._second[pairs]]), axis=1)
         tolerance = self._tolerance(self.best or self._relaxed)
-        values, bound = self._solver.branch_and_bound(np.unique(self._whole), first, second, self.best, tolerance)
+        values, bound = self._solver.branch_and_bound(
+            np.unique(self._whole), first, second, self.best, tolerance, self._is_lean
+        )
         self.bound = max(self.bound, bound)
         if values is not None:  # solved once more as an LP, for exact zeros and for the duals
             self._restart()

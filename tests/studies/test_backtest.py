@@ -63,7 +63,7 @@ def test_a_day_of_23_or_25_hours_keeps_its_windows(day, slots):
 
 
 def test_tasks_are_done_although_the_solver_fails_all_day(monkeypatch):
-    def fail(*_):
+    def fail(*_, **__):
         raise NoPlan("injected")
 
     monkeypatch.setattr(module, "solve", fail)

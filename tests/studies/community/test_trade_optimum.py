@@ -132,11 +132,11 @@ def test_it_matches_one_milp_and_nobody_loses(tmp_path, seed):
 
 
 def test_it_matches_under_a_limit_that_binds(tmp_path):
-    homes = drawn(2)
+    homes = drawn(6)
     free = trade(written(tmp_path, homes), 0, 600, Workers(1))
     limit_kw = round(0.8 * free.market.grid_kw.sum(axis=0).max(), 1)
     market = trade(written(tmp_path, homes, limit_kw), 0, 600, Workers(1)).market
-    assert market.grid_kw.sum(axis=0).max() <= limit_kw + 1e-4
+    assert market.grid_kw.sum(axis=0).max() <= limit_kw + 1e-4 and market.cost > free.market.cost + 0.01
     assert market.cost == pytest.approx(monolith(homes, limit_kw), abs=2e-3)
 
 

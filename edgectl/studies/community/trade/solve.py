@@ -75,6 +75,8 @@ def _filled(rank: Floats, size_kw: Floats, volume_kw: float) -> Floats:
 class _JointSearch(Search):
     """The planner's search, with annealing in place of its dive, which is too slow for a whole community."""
 
+    _is_lean = False  # it has no cuts of its own
+
     def improve(self, alone: Floats, annealer: Annealer, lifts: Iterable[float], progress: Progress) -> None:
         """Rounds, anneals and branches until the gap is closed or time is up. Adds `lifts` to the lower bound."""
         solver = self._solver
