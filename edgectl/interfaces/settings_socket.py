@@ -16,7 +16,7 @@ from typing import Any
 from edgectl.base.errors import InputError, RunError
 from edgectl.interfaces.actions import Actions
 from edgectl.interfaces.settings import Settings
-from edgectl.interfaces.status_socket import address_in, is_trusted
+from edgectl.interfaces.status_socket import address_in, closed_after, is_trusted
 
 FILE_NAME = "settings.sock"
 _STEERING = b'{"steer":'  # how such a line begins
@@ -53,13 +53,8 @@ async def taking_commands(settings: Settings, actions: Callable[[], Actions]) ->
             server = await asyncio.start_unix_server(talk, address, limit=_MOST_BYTES)
     except OSError as error:
         log.warning("`edgectl settings` will not work: %s", error)
-    try:
+    with closed_after(server, state_dir / FILE_NAME):
         yield
-    finally:
-        if server:
-            server.close()
-            with contextlib.suppress(OSError):
-                (state_dir / FILE_NAME).unlink()
 
 
 def ask(state_dir: Path, line: bytes, patience_s: float = _PATIENCE_S) -> dict[str, Any] | None:

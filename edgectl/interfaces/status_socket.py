@@ -70,13 +70,20 @@ async def answering(state_dir: Path, status: Callable[[], dict[str, Any]]) -> As
             server = await asyncio.start_unix_server(answer_if_trusted, _abstract_address(state_dir))
         if not server:
             log.warning("`edgectl status` will not work: %s", error)
+    with closed_after(server, state_dir / FILE_NAME):
+        yield
+
+
+@contextlib.contextmanager
+def closed_after(server: asyncio.Server | None, file: Path) -> Iterator[None]:
+    """Closes the server, if there is one, and removes its socket's file."""
     try:
         yield
     finally:
         if server:
             server.close()
             with contextlib.suppress(OSError):
-                (state_dir / FILE_NAME).unlink()
+                file.unlink()
 
 
 def has_daemon(state_dir: Path) -> bool:
